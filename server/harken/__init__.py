@@ -1,0 +1,43 @@
+"""Harken: a streaming speech recognizer. The names in `__all__` are the public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from harken.api.errors import AudioError, HarkenError, InputError, ModelError
+
+if TYPE_CHECKING:
+    from harken.api.options import AudioFormat, Endpointing, Options, SearchSettings
+    from harken.api.results import ModelInfo, Segment, Transcript, Word
+    from harken.recognizer import Recognizer, Stream
+
+__all__ = [
+    "AudioError",
+    "AudioFormat",
+    "Endpointing",
+    "HarkenError",
+    "InputError",
+    "ModelError",
+    "ModelInfo",
+    "Options",
+    "Recognizer",
+    "SearchSettings",
+    "Segment",
+    "Stream",
+    "Transcript",
+    "Word",
+]
+
+# Lightest first: asking for a result type must not load Numba.
+_HOMES = ("harken.api.options", "harken.api.results", "harken.recognizer")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for home in _HOMES:
+            if found := getattr(import_module(home), name, None):
+                return found
+    raise AttributeError(f"module 'harken' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

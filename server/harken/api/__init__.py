@@ -1,0 +1,1 @@
+"""What crosses the boundary: options, results, errors and the gRPC schema."""

@@ -1,0 +1,52 @@
+"""What a caller can ask for."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Seconds = float
+Encoding = Literal["s16le", "f32le"]
+
+
+class Settings(BaseModel):
+    """Base of the option types: immutable, and strict about unknown or non-finite fields."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class AudioFormat(Settings):
+    """Raw audio on a stream. Channels are interleaved."""
+
+    sample_rate: int = Field(default=16000, ge=4000, le=192000)
+    channels: int = Field(default=1, ge=1, le=32)
+    encoding: Encoding = "s16le"
+
+
+class Endpointing(Settings):
+    """When a segment ends, and its words become final."""
+
+    silence: Seconds = Field(default=0.6, ge=0.1, le=30)
+    """The pause that ends a segment. As a segment nears `max_segment`, shorter pauses do."""
+    max_segment: Seconds = Field(default=30, ge=2, le=120)
+    """Speech with no pause at all is cut between two words by this length."""
+
+
+class Options(Settings):
+    """The choices for one stream or file."""
+
+    live: bool | None = None
+    """Decode audio as it arrives. When false, decoding trails the audio by some seconds and
+    uses them to normalise the channel. Unset: true for a stream, false for a file."""
+    endpointing: Endpointing = Endpointing()
+
+
+class SearchSettings(Settings):
+    """Weights and beams, in natural logs. An unset field takes the model's tuned value."""
+
+    lm_weight: float | None = Field(default=None, gt=0, le=100)
+    word_penalty: float | None = Field(default=None, ge=-100, le=100)
+    """Added to the score for each word: lower values give fewer words."""
+    beam: float | None = Field(default=None, ge=10, le=10_000)
+    word_beam: float | None = Field(default=None, ge=10, le=10_000)
+    max_active: int | None = Field(default=None, ge=50, le=200_000)
+    """The most HMM states that stay active after a frame."""

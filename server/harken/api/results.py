@@ -1,0 +1,56 @@
+"""What a caller gets back. Times are seconds from the start of the audio."""
+
+from pydantic import BaseModel, ConfigDict
+
+from harken.api.options import Seconds
+
+
+class Result(BaseModel):
+    """Base of the result types."""
+
+    model_config = ConfigDict(frozen=True)
+
+
+class Word(Result):
+    word: str
+    start: Seconds
+    end: Seconds
+    confidence: float | None = None
+    """The chance that the word is right. Partial results have none."""
+
+
+class Segment(Result):
+    """The speech between two endpoints."""
+
+    start: Seconds
+    end: Seconds
+    text: str
+    confidence: float | None = None
+    words: tuple[Word, ...] = ()
+
+
+class Transcript(Result):
+    """All the speech of one recording."""
+
+    duration: Seconds
+    text: str
+    segments: tuple[Segment, ...] = ()
+
+    @classmethod
+    def of(cls, segments: list[Segment], duration: Seconds) -> "Transcript":
+        text = " ".join(segment.text for segment in segments if segment.text)
+        return cls(duration=duration, text=text, segments=tuple(segments))
+
+
+class ModelInfo(Result):
+    """A loaded acoustic model, with the lexicon and language model in use."""
+
+    name: str
+    backend: str
+    path: str
+    sample_rate: int
+    phones: int
+    states: int
+    """Distinct output distributions (senones)."""
+    words: int
+    """Words in the lexicon."""
