@@ -85,7 +85,7 @@ def open_audio(source: Source) -> Iterator[AudioFile]:
         yield audio
 
 
-class _Nameless(io.RawIOBase):
+class _Nameless:
     """A file without its name, so that FFmpeg cannot take the extension as a hint."""
 
     def __init__(self, file: BinaryIO) -> None:
