@@ -1,0 +1,1 @@
+"""Readers for the files of a CMU Sphinx acoustic model."""

@@ -1,0 +1,1 @@
+"""The plugin contract, plugin discovery, and the maths that plugins share."""

@@ -1,0 +1,102 @@
+"""What a backend owes Harken.
+
+The seam is narrow on purpose. The search never calls a model: it is given the model's HMMs once,
+as arrays, and then a matrix of scores for each block of frames. So any model that can fill that
+matrix runs on every engine at full speed.
+"""
+
+from abc import ABC, abstractmethod
+from enum import IntEnum
+from pathlib import Path
+from typing import NamedTuple
+
+from harken.api.options import Settings
+from harken.arrays import Floats, Ints
+from harken.features.recipe import FeatureRecipe
+
+
+class Position(IntEnum):
+    """Where a phone stands in its word."""
+
+    INTERNAL = 0
+    BEGIN = 1
+    END = 2
+    SINGLE = 3
+
+
+class Hmms(NamedTuple):
+    """The HMM of every phone in every context, with up to S states in any topology."""
+
+    of_phone: Ints
+    """(position, left, phone, right) to an HMM. A broadcast view will do."""
+    pdfs: Ints
+    """(HMMs, S): each state's column in the score matrix, or -1 for a state that is not there."""
+    topology: Ints
+    """(HMMs,): an index into `transitions`."""
+    transitions: Floats
+    """(topologies, S + 1, S + 1) log probabilities, from row to column. Row S enters the HMM
+    and column S leaves it. An HMM takes at least one frame, so [S, S] is not used."""
+
+
+class Tuning(Settings):
+    """Search weights and beams that suit a model, in natural logs of its scores."""
+
+    lm_weight: float = 7.5
+    word_penalty: float = -3.0
+    silence_penalty: float = -5.0
+    noise_penalty: float = -40.0
+    beam: float = 100.0
+    word_beam: float = 70.0
+    max_active: int = 4000
+
+
+class AcousticModel(ABC):
+    """A loaded model. It is shared among streams, so it keeps no state between calls."""
+
+    recipe: FeatureRecipe
+    phones: tuple[str, ...]
+    silence: int
+    """The phone of a pause. It is also the context on both sides of a noise."""
+    noises: tuple[int, ...] = ()
+    """Phones for breath, clicks and the like, which may come between any two words."""
+    pdf_count: int
+    fingerprint: str
+    """Changes whenever the parameters do. Caches are kept under it."""
+    tuning: Tuning = Tuning()
+    lexicon: Path
+    """The dictionary to use unless the user gives another."""
+    language_model: Path
+    """Likewise."""
+
+    @abstractmethod
+    def hmms(self) -> Hmms:
+        """Every context must have an HMM, whether or not it was seen in training."""
+
+    @abstractmethod
+    def score(self, features: Floats) -> Floats:
+        """(frames, dimension) to finite float32 log likelihoods, (frames, `pdf_count` or more).
+
+        Each row depends on its own frame alone. There is always at least one frame.
+        """
+
+
+class Backend(ABC):
+    """A kind of model. Register a subclass under the entry point group `harken.backends`.
+
+    Importing it should be quick: leave heavy imports to `load`.
+    """
+
+    summary: str
+    """One line for `harken models`."""
+
+    def models(self) -> dict[str, Path]:
+        """Installed models that users can ask for by name."""
+        return {}
+
+    @abstractmethod
+    def recognises(self, folder: Path) -> bool:
+        """Whether a folder is meant for this backend, even if it is damaged."""
+
+    @abstractmethod
+    def load(self, folder: Path) -> AcousticModel:
+        """Raise `ModelError`, naming the file and the cause, if the model cannot be used."""

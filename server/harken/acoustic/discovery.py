@@ -1,0 +1,56 @@
+"""Finds the installed backends, and the one that a model belongs to."""
+
+import functools
+import logging
+from importlib.metadata import entry_points
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+from harken.acoustic.contract import AcousticModel, Backend
+from harken.api.errors import ModelError
+
+GROUP = "harken.backends"
+DEFAULT_MODEL = "en-us"
+
+log = logging.getLogger(__name__)
+
+
+class Found(NamedTuple):
+    name: str
+    backend: str
+    folder: Path
+    model: AcousticModel
+
+
+@functools.cache
+def backends() -> dict[str, Backend]:
+    """Every backend that loads. A broken plugin is reported, and stops no other."""
+    found = {}
+    for point in sorted(entry_points(group=GROUP), key=lambda point: point.name):
+        try:
+            backend = point.load()()
+            if not isinstance(backend, Backend):
+                raise TypeError("it is not a harken.plugin.Backend")
+            found[point.name] = backend
+        except Exception as error:
+            log.warning("The backend %r (%s) cannot be loaded: %s", point.name, point.value, error)
+    return found
+
+
+def load_model(wanted: str | PathLike[str] | None) -> Found:
+    """Load a model by its name, or else from its folder."""
+    named = {name: path for one in backends().values() for name, path in one.models().items()}
+    wanted = DEFAULT_MODEL if wanted is None else wanted
+    if isinstance(wanted, str) and wanted in named:
+        name, folder = wanted, named[wanted]
+    else:
+        folder = Path(wanted)
+        name = folder.resolve().name
+    if not folder.is_dir():
+        installed = ", ".join(named) or "none"
+        raise ModelError(f"{wanted}: not a model folder, nor an installed model ({installed})")
+    for kind, backend in backends().items():
+        if backend.recognises(folder):
+            return Found(name, kind, folder, backend.load(folder))
+    raise ModelError(f"{folder}: no installed backend ({', '.join(backends())}) finds a model here")

@@ -1,0 +1,1 @@
+"""From samples to feature vectors, a block at a time."""

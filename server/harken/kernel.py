@@ -1,0 +1,87 @@
+"""Compiled CPU kernels: Numba functions that release the GIL and are cached on disk.
+
+Kernels allocate nothing: their callers own every array. That lets them run without reference
+counting, which otherwise costs two atomic operations for each array in each call.
+"""
+
+import functools
+import inspect
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from types import FunctionType
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numba
+
+from harken import cache
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_compiling = threading.Lock()
+
+
+def step(function: Callable[P, R]) -> Callable[P, R]:
+    """A named step of a kernel. It is inlined, and only kernels can call it."""
+    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return cast(Callable[P, R], compiled)
+
+
+def _sources(function: FunctionType, found: dict[str, Path | str]) -> dict[str, Path | str]:
+    """What a kernel's code depends on. Numba alone would miss a change in another file."""
+    found[function.__module__] = Path(inspect.getfile(function))
+    for name in function.__code__.co_names:
+        value = function.__globals__.get(name)
+        if callee := getattr(value, "py_func", None) or getattr(value, "__wrapped__", None):
+            _sources(callee, found)
+        elif isinstance(value, int | float):
+            found[name] = repr(value)
+    return found
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile `function` when it is first called, or load it from the cache."""
+    dispatcher: Any = None
+
+    @functools.cache
+    def entry_name() -> str:
+        source = Path(inspect.getfile(function))
+        key = cache.fingerprint(
+            *_sources(cast(FunctionType, function), {}).values(),
+            f"{source} {source.stat().st_mtime} {sys.version} {numba.__version__}",
+        )
+        return f"kernels/{function.__name__}-{key}"
+
+    def load(arguments: tuple[Any, ...]) -> None:
+        nonlocal dispatcher
+        with _compiling, cache.entry(entry_name()) as (folder, intact):
+            if not intact:
+                cache.announce(f"Compiling the kernel {function.__name__}")
+            # Numba reads this setting as it wraps a function, and never again.
+            previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+            try:
+                fresh = numba.njit(cache=True, **_OPTIONS)(function)
+            finally:
+                numba.config.CACHE_DIR = previous
+            known = dispatcher.signatures if dispatcher else []
+            for signature in [*known, tuple(numba.typeof(value) for value in arguments)]:
+                fresh.compile(signature)
+            fresh.disable_compile()  # New argument types come back here, under the lock.
+            if fresh.stats.cache_misses:
+                cache.seal(folder)
+            dispatcher = fresh
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if dispatcher is not None:
+            try:
+                return dispatcher(*arguments)
+            except TypeError:
+                pass
+        load(arguments)
+        return dispatcher(*arguments)
+
+    return cast(Callable[P, R], call)

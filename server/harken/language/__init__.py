@@ -1,0 +1,1 @@
+"""Lexicons and language models. Each ends as flat arrays for the search."""

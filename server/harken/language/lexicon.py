@@ -1,0 +1,139 @@
+"""Pronunciation dictionaries in CMU's format."""
+
+import logging
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from harken.api.errors import ModelError
+from harken.arrays import Ints, offsets, pack_words, unpack_words
+from harken.textfile import read_lines
+
+MAX_PHONES = 100
+"""In one pronunciation."""
+ARPABET = frozenset(
+    "AA AE AH AO AW AY B CH D DH EH ER EY F G HH IH IY JH K L M N NG OW OY P R S SH T TH UH UW "  # noqa: SIM905
+    "V W Y Z ZH".split()
+)
+NOT_WORDS = frozenset({"<s>", "</s>", "<sil>", "<unk>", "<eps>", "!sil"})
+_VARIANT = re.compile(r"(?<=.)\(\d+\)$")
+_COMMENT = re.compile(r"^\s*(;;|##|#\s|#$).*|\s#(\s.*)?$")
+
+log = logging.getLogger(__name__)
+
+Pronunciation = tuple[int, ...]
+
+
+def fold(word: str) -> str:
+    """The form in which words are compared: letter case and typography do not count."""
+    if word.isascii():
+        return word.lower()
+    return unicodedata.normalize("NFKC", word).casefold().replace("\u2019", "'")
+
+
+class Lexicon:
+    """Pronunciations sorted by their phones, so that any prefix covers a range of them."""
+
+    def __init__(self, words: list[str], word: Ints, first: Ints, phones: Ints) -> None:
+        self.words = words
+        self.word = word
+        """For each pronunciation, its index in `words`."""
+        self.first = first
+        """Pronunciation p is `phones[first[p]:first[p + 1]]`."""
+        self.phones = phones
+
+    @classmethod
+    def of(cls, entries: Iterable[tuple[str, Pronunciation]]) -> "Lexicon":
+        ordered = sorted({(phones, word) for word, phones in entries})
+        words = sorted({word for _, word in ordered})
+        index = {word: number for number, word in enumerate(words)}
+        return cls(
+            words,
+            np.array([index[word] for _, word in ordered], np.int32),
+            np.cumsum([0] + [len(phones) for phones, _ in ordered], dtype=np.int32),
+            np.array([phone for phones, _ in ordered for phone in phones], np.int32),
+        )
+
+    def to_arrays(self) -> dict[str, Any]:
+        words = pack_words(self.words)
+        return {"words": words, "word": self.word, "first": self.first, "phones": self.phones}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Any]) -> "Lexicon":
+        return cls(unpack_words(arrays["words"]), arrays["word"], arrays["first"], arrays["phones"])
+
+    def __len__(self) -> int:
+        return len(self.word)
+
+    def spelling(self, pron: int) -> str:
+        return self.words[int(self.word[pron])]
+
+    def pronunciation(self, pron: int) -> Pronunciation:
+        return tuple(self.phones[self.first[pron] : self.first[pron + 1]].tolist())
+
+    def find(self, word: str) -> list[int]:
+        """The pronunciations of a word: as it is spelled, or else in any letter case."""
+        index, first, prons = self._by_word
+        number = index.get(word, index.get(fold(word)))
+        return [] if number is None else prons[first[number] : first[number + 1]].tolist()
+
+    @cached_property
+    def _by_word(self) -> tuple[dict[str, int], Ints, Ints]:
+        index = {fold(word): number for number, word in enumerate(self.words)}
+        index.update((word, number) for number, word in enumerate(self.words))
+        return index, offsets(self.word, len(self.words)), np.argsort(self.word, kind="stable")
+
+
+def read_entries(path: Path) -> Iterator[tuple[int, str, list[str]]]:
+    """(line number, word, phone names) for each pronunciation in a dictionary."""
+    for number, line in enumerate(read_lines(path, ModelError), 1):
+        fields = _COMMENT.sub("", line).split() if "#" in line or ";" in line else line.split()
+        if not fields or fields[0].lower() in NOT_WORDS:
+            continue
+        word, *phones = fields
+        if not 0 < len(phones) <= MAX_PHONES:
+            raise ModelError(
+                f"{path}, line {number}: {word[:60]!r} needs 1 to {MAX_PHONES} phones after it, "
+                "with spaces between them"
+            )
+        yield number, _VARIANT.sub("", word), phones
+
+
+def phone_numbers(phones: Sequence[str]) -> dict[str, int]:
+    """Each way to write a phone: as it is, in upper or lower case, and with a stress mark."""
+    numbers: dict[str, int] = {}
+    for stress in ("0", "1", "2", ""):
+        for case in (str.upper, str.lower, str.title, str):
+            numbers.update((case(name) + stress, number) for number, name in enumerate(phones))
+    return numbers
+
+
+def read_lexicon(path: Path, phones: Sequence[str]) -> Lexicon:
+    """Read a dictionary for a model with these phones. An all-capitals one is lower-cased.
+
+    A small model may lack some ARPAbet phones: their words are left out, with a warning. Any
+    other unknown phone is an error.
+    """
+    numbers = phone_numbers(phones)
+    entries, skipped = [], []
+    for line, word, names in read_entries(path):
+        try:
+            entries.append((word, tuple([numbers[name] for name in names])))
+        except KeyError as error:
+            name = error.args[0]
+            problem = f"{path}, line {line}: the model has no phone {name!r} (in {word!r})"
+            if name.upper().rstrip("012") not in ARPABET:
+                raise ModelError(problem) from None
+            skipped.append(problem)
+    if not entries:
+        raise ModelError(skipped[0] if skipped else f"{path}: no pronunciations")
+    if skipped:
+        log.warning("%s. %d such pronunciations are left out.", skipped[0], len(skipped))
+    if all(word == word.upper() for word, _ in entries):
+        entries = [(word.lower(), pronunciation) for word, pronunciation in entries]
+    return Lexicon.of(entries)

@@ -1,0 +1,95 @@
+"""Runs the search over endless features, and cuts them into segments."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from harken.arrays import Floats
+from harken.features.frontend import Block
+from harken.search.cpu import CpuSearch
+from harken.search.endpoint import Endpoint, Endpointer
+from harken.search.lattice import Lattice
+from harken.search.path import Step
+
+_PRE_ROLL_SECONDS = 0.3
+"""Decoded before the first activity, for soft onsets."""
+_BLOCK_FRAMES = 32
+
+
+class Utterance(NamedTuple):
+    """A finished segment."""
+
+    start: int
+    """Its first frame in the stream. The lattice counts frames from here."""
+    features: Floats
+    lattice: Lattice
+
+
+class Segmenter:
+    """Between segments it decodes nothing, so silence costs little and cannot turn into words."""
+
+    def __init__(
+        self,
+        search: CpuSearch,
+        score: Callable[[Floats], Floats],
+        endpointer: Endpointer,
+        frame_seconds: float,
+    ) -> None:
+        self._search, self._score, self._endpointer = search, score, endpointer
+        self._pre_roll = round(_PRE_ROLL_SECONDS / frame_seconds)
+        self.start = 0
+        """The stream's frame at which `_held` begins."""
+        self._held: list[Floats] = []
+        self._open = False
+        self._inactive = 0
+        self._state: int | None = None
+
+    def push(self, block: Block) -> Iterator[Utterance]:
+        self._held.append(block.features)
+        active = np.flatnonzero(block.active)
+        frames = len(block.active)
+        self._inactive = frames - 1 - int(active[-1]) if len(active) else self._inactive + frames
+        if self._open:
+            self._decode(block.features)
+        elif len(active):
+            self._begin()
+        else:
+            self._drop(max(0, sum(map(len, self._held)) - self._pre_roll))
+            return
+        path = self._search.best_path()
+        if endpoint := self._endpointer.check(path, self._search.frames, self._inactive):
+            yield self._end(endpoint)
+            if endpoint.continues and self._held:
+                self._begin()
+
+    def finish(self) -> Iterator[Utterance]:
+        if self._open:
+            yield self._end(Endpoint(None, self._search.frames, continues=False))
+
+    def best_path(self) -> list[Step]:
+        """Of the open segment."""
+        return self._search.best_path() if self._open else []
+
+    def _begin(self) -> None:
+        self._search.begin(self._state)
+        self._open = True
+        self._decode(np.concatenate(self._held))
+
+    def _decode(self, features: Floats) -> None:
+        for start in range(0, len(features), _BLOCK_FRAMES):
+            self._search.advance(self._score(features[start : start + _BLOCK_FRAMES]))
+
+    def _end(self, endpoint: Endpoint) -> Utterance:
+        lattice = self._search.end(endpoint.frame)
+        utterance = Utterance(self.start, np.concatenate(self._held)[: endpoint.frame], lattice)
+        path = lattice.best_path() if endpoint.continues else []
+        self._state = path[-1].state if path else None
+        self._open = False
+        self._drop(endpoint.resume)
+        return utterance
+
+    def _drop(self, frames: int) -> None:
+        rest = np.concatenate(self._held)[frames:]
+        self._held = [rest] if len(rest) else []
+        self.start += frames

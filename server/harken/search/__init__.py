@@ -1,0 +1,1 @@
+"""The frame-synchronous search: its graph, engines, lattice and endpointing."""

@@ -1,0 +1,312 @@
+"""Token passing on the CPU. A token is (node, language state, word if it is known yet).
+
+Scores are relative to the best token of their frame, so that float32 serves for endless audio.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from harken.arrays import Floats, Ints, Records
+from harken.kernel import kernel, step
+from harken.language.automaton import NEVER
+from harken.search.graph import JUNCTION, NO_SPAN
+from harken.search.lookahead import look_ahead, look_up
+from harken.search.network import Network, final_score
+from harken.search.tree import NO_WORD
+
+TOKEN = np.dtype(
+    [
+        ("node", "i4"),
+        ("state", "i4"),
+        ("label", "i4"),
+        ("history", "i4"),  # The word end that came before this word.
+        ("score", "f4"),
+        ("ahead", "f4"),  # The part of the score that is look-ahead.
+    ]
+)
+WORD_END = np.dtype(
+    [
+        ("score", "f8"),  # Of the whole path from the segment's start.
+        ("frame", "i4"),  # The first frame after the word.
+        ("junction", "i4"),
+        ("label", "i4"),
+        ("state", "i4"),  # After the word.
+        ("previous", "i4"),  # A word end, or -1 at the segment's start.
+    ],
+    align=True,
+)
+STATUS = np.dtype(
+    [
+        ("offset", "f8"),  # What has been subtracted from the tokens' scores.
+        ("frame", "i8"),
+        ("tokens", "i8"),
+        ("queued", "i8"),
+        ("ends", "i8"),
+        ("best", "f4"),  # Among the tokens, as they are made.
+        ("cutoff", "f4"),  # Below this, a new token is not made.
+        ("beam", "f4"),
+        ("word_cutoff", "f4"),
+    ],
+    align=True,
+)
+BINS = 256
+_BEAM_MARGIN = 4.0
+
+
+class Workspace(NamedTuple):
+    """One search's memory."""
+
+    tuning: Records
+    status: Records
+    tokens: Records
+    """Those that have consumed the latest frame."""
+    queue: Records
+    """Those to expand: the survivors, then the silent nodes that they reach."""
+    table: Ints
+    """An open-addressed index of `tokens`; its size is a power of two."""
+    ends: Records
+    cache: Records
+    scratch: Ints
+    """(BINS,)"""
+
+
+@step
+def _write(
+    token: np.record, node: int, state: int, label: int, history: int, score: float, ahead: float
+) -> None:
+    token.node, token.state, token.label = node, state, label
+    token.history, token.score, token.ahead = history, score, ahead
+
+
+@step
+def _offer(
+    work: Workspace, origin: np.record, node: int, state: int, score: float, ahead: float
+) -> None:
+    """Make a token that continues `origin`, or improve the one that is already there."""
+    status = work.status[0]
+    if score > status.best:
+        status.best, status.cutoff = score, score - status.beam
+    mask = np.uint64(len(work.table) - 1)
+    mixed = np.uint64(node * 0x9E3779B1 + state * 0x85EBCA77 + origin.label * 0xC2B2AE3D)
+    slot = mixed >> np.uint64(12) & mask
+    while work.table[slot] >= 0:
+        token = work.tokens[np.uint32(work.table[slot])]
+        if (token.node == node) & (token.state == state) & (token.label == origin.label):
+            better = score > token.score
+            token.history = origin.history if better else token.history
+            token.score = max(score, token.score)
+            return
+        slot = slot + np.uint64(1) & mask
+    if status.tokens < len(work.tokens):
+        work.table[slot] = status.tokens
+        fresh = work.tokens[np.uint32(status.tokens)]
+        _write(fresh, node, state, origin.label, origin.history, score, ahead)
+        status.tokens += 1
+
+
+@step
+def _enqueue(
+    work: Workspace, node: int, state: int, label: int, history: int, score: float, ahead: float
+) -> bool:
+    status = work.status[0]
+    if score < status.word_cutoff or status.queued == len(work.queue):
+        return False
+    _write(work.queue[np.uint32(status.queued)], node, state, label, history, score, ahead)
+    status.queued += 1
+    return True
+
+
+@step
+def _arcs_of(network: Network, node: int) -> tuple[Records, int]:
+    """The array that holds a node, and the node's place in it."""
+    count = len(network.graph.arcs)
+    if node < count:
+        return network.graph.arcs, np.uint32(node)
+    return network.side_graph.arcs, np.uint32(node - count)
+
+
+@step
+def _record_end(work: Workspace, token: np.record, junction: int, score: float) -> None:
+    status = work.status[0]
+    end = work.ends[status.ends]
+    end.score, end.frame, end.junction = status.offset + score, status.frame, junction
+    end.label, end.state, end.previous = token.label, token.state, token.history
+    status.ends += 1
+
+
+@step
+def _cross_junction(
+    network: Network, work: Workspace, token: np.record, junction: int, score: float
+) -> None:
+    """End the token's word, and begin those that start with the junction's phone."""
+    entered = False
+    for side in range(2 if len(network.side_graph.arcs) else 1):
+        node = (network.side_graph.junctions if side else network.graph.junctions)[junction]
+        if node < 0:
+            continue
+        arcs, head = _arcs_of(network, node)
+        state, gain, ahead = token.state, np.float32(0), np.float32(0)
+        span = arcs[head].span
+        if span != NO_SPAN:
+            answer = look_ahead(network, work.tuning[0], work.cache, work.scratch, state, span)
+            state, gain, ahead = answer.state, answer.gain, answer.ahead
+        entered |= _enqueue(work, node, state, NO_WORD, work.status[0].ends, score + gain, ahead)
+    if entered:
+        _record_end(work, token, junction, score)
+
+
+@step
+def _expand(network: Network, work: Workspace, token: np.record, emission: Floats) -> None:
+    """Pass a token along its node's self-loop and arcs."""
+    status, tuning = work.status[0], work.tuning[0]
+    arcs, head = _arcs_of(network, token.node)
+    score = token.score + arcs[head].weight + emission[np.uint32(arcs[head].pdf)]
+    if score >= status.cutoff:
+        _offer(work, token, token.node, token.state, score, token.ahead)
+    for index in range(head + 1, arcs[head].target):
+        arc = arcs[np.uint32(index)]
+        score = token.score + arc.weight
+        if arc.pdf >= 0:
+            # Look-ahead only falls along a path, so the cheap test can come first.
+            score += emission[np.uint32(arc.pdf)]
+            if score < status.cutoff:
+                continue
+            state, ahead = token.state, token.ahead
+            if arc.span != NO_SPAN:
+                answer = look_ahead(network, tuning, work.cache, work.scratch, state, arc.span)
+                score += answer.gain - ahead
+                if score < status.cutoff:
+                    continue
+                state, ahead = answer.state, answer.ahead
+            _offer(work, token, arc.target, state, score, ahead)
+        elif score < status.word_cutoff:
+            continue
+        elif arc.pdf == JUNCTION:
+            _cross_junction(network, work, token, arc.target, score)
+        else:
+            answer = look_up(network, tuning, work.cache, token.state, arc.span)
+            score += answer.gain - token.ahead
+            _enqueue(work, arc.target, answer.state, arc.span, token.history, score, 0.0)
+
+
+@step
+def _beam_for_max_active(work: Workspace) -> float:
+    """Histogram pruning: the widest beam, up to the set one, that holds `max_active` tokens."""
+    status, tuning = work.status[0], work.tuning[0]
+    if status.tokens <= tuning.max_active:
+        return tuning.beam
+    work.scratch[:] = 0
+    scale, best = np.float32(BINS - 1) / tuning.beam, status.best
+    for token in work.tokens[: status.tokens]:
+        work.scratch[np.uint32(min((best - token.score) * scale, np.float32(BINS - 1)))] += 1
+    held = 0
+    for width in range(1, BINS - 1):
+        held += work.scratch[width - 1]
+        if held + work.scratch[width] > tuning.max_active:
+            return np.float32(width) / scale
+    return tuning.beam
+
+
+@step
+def _begin_frame(work: Workspace) -> None:
+    """Queue the tokens within the beam, rebased, and set the cutoffs for their successors."""
+    status, tuning = work.status[0], work.tuning[0]
+    beam, best = _beam_for_max_active(work), status.best
+    queued, leader = 0, 0
+    for token in work.tokens[: status.tokens]:
+        score = token.score - best
+        kept = work.queue[np.uint32(queued)]
+        _write(kept, token.node, token.state, token.label, token.history, score, token.ahead)
+        leader = queued if score == 0 else leader
+        queued += score >= -beam
+    # The leader goes first, so that the running cutoff is tight from the start.
+    first, other = work.queue[0], work.queue[leader]
+    held = first.node, first.state, first.label, first.history, first.score, first.ahead
+    _write(first, other.node, other.state, other.label, other.history, other.score, other.ahead)
+    _write(other, *held)
+    work.table[:] = -1
+    status.offset += best
+    status.queued, status.tokens = queued, 0
+    status.best, status.cutoff = NEVER, np.float32(-1e30)
+    status.beam = min(tuning.beam, beam + np.float32(_BEAM_MARGIN))
+    status.word_cutoff = -min(tuning.word_beam, beam)
+
+
+@kernel
+def decode_frames(network: Network, work: Workspace, scores: Floats) -> int:
+    """Consume rows of `scores` (frames, pdfs) while `work.ends` has room. Returns how many."""
+    status = work.status[0]
+    for frame in range(len(scores)):
+        if status.ends + len(work.queue) > len(work.ends):
+            return frame
+        _begin_frame(work)
+        index = 0
+        while index < status.queued:
+            _expand(network, work, work.queue[np.uint32(index)], scores[frame])
+            index += 1
+        status.frame += 1
+    return len(scores)
+
+
+@kernel
+def end_sentence(network: Network, work: Workspace) -> bool:
+    """Add a word end for each token that can finish a sentence now, and say if any could.
+
+    If none can, the audio was cut short, and each token that knows its word ends where it is.
+    """
+    status = work.status[0]
+    before = status.ends
+    for token in work.tokens[: status.tokens]:
+        arcs, head = _arcs_of(network, token.node)
+        for arc in arcs[head + 1 : arcs[head].target]:
+            if (
+                arc.pdf == JUNCTION
+                and network.pauses[arc.target]
+                and final_score(network, work.tuning[0], token.state) > NEVER
+                and status.ends < len(work.ends)
+            ):
+                _record_end(work, token, arc.target, token.score + arc.weight)
+    if status.ends > before:
+        return True
+    for token in work.tokens[: status.tokens]:
+        if token.label != NO_WORD:
+            _record_end(work, token, 0, token.score)
+    return False
+
+
+@kernel
+def collect_ends(work: Workspace, place: Ints, seen: Ints) -> None:
+    """Drop the word ends that lead to no token, and keep the rest in order.
+
+    Ends that share a frame and a junction are alternatives, so they stay or go together. `place`
+    has an element for each end and `seen` for each junction; both arrive as zeros.
+    """
+    status, ends = work.status[0], work.ends
+    for token in work.tokens[: status.tokens]:
+        if token.history >= 0:
+            place[token.history] = 1
+    high = status.ends
+    while high > 0:
+        frame, low = ends[high - 1].frame, high
+        while low > 0 and ends[low - 1].frame == frame:
+            low -= 1
+            if place[low]:
+                seen[ends[low].junction] = frame + 1
+        for index in range(low, high):
+            place[index] = seen[ends[index].junction] == frame + 1
+            if place[index] and ends[index].previous >= 0:
+                place[ends[index].previous] = 1
+        high = low
+    count = 0
+    for index in range(status.ends):
+        if place[index]:
+            ends[count] = ends[index]
+            if ends[count].previous >= 0:
+                ends[count].previous = place[ends[count].previous]
+            place[index] = count
+            count += 1
+    status.ends = count
+    for token in work.tokens[: status.tokens]:
+        if token.history >= 0:
+            token.history = place[token.history]

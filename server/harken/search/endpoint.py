@@ -1,0 +1,64 @@
+"""When a segment ends, as rules over the best path so far."""
+
+from typing import NamedTuple
+
+from harken.api.options import Endpointing
+from harken.search.path import Step
+from harken.search.tree import NOISE, PAUSE
+
+_SETTLED_SECONDS = 1.0
+"""A forced cut stays this far behind the audio, where the words no longer change."""
+
+
+class Rule(NamedTuple):
+    """A segment at least `length` frames long ends on a pause of `pause` frames."""
+
+    length: float
+    pause: float
+
+
+class Endpoint(NamedTuple):
+    frame: int | None
+    """Where the segment's words stop; None for the present."""
+    resume: int
+    """The frame from which the next segment decodes. Frames after it are decoded again."""
+    continues: bool
+    """Whether the sentence goes on, so that the next segment keeps the language state."""
+
+
+def _trailing_pause(path: list[Step]) -> int:
+    frames = 0
+    for step in reversed(path):
+        if step.label not in (PAUSE, NOISE):
+            break
+        frames += step.end - step.start
+    return frames
+
+
+class Endpointer:
+    def __init__(self, settings: Endpointing, frame_seconds: float) -> None:
+        self._pause = settings.silence / frame_seconds
+        self._limit = settings.max_segment / frame_seconds
+        self._settled = min(_SETTLED_SECONDS / frame_seconds, self._limit / 4)
+        self._rules = (
+            Rule(0, self._pause),
+            Rule(self._limit * 0.6, self._pause / 2),
+            Rule(self._limit * 0.8, self._pause / 4),
+        )
+
+    def check(self, path: list[Step], frames: int, inactive: int) -> Endpoint | None:
+        """`inactive` counts the latest frames in which the front end heard only steady sound."""
+        pause = _trailing_pause(path)
+        if inactive >= self._pause:
+            return Endpoint(None, frames, continues=False)
+        if any(frames >= rule.length and pause >= rule.pause for rule in self._rules):
+            # The next word may have begun without taking the lead yet.
+            return Endpoint(None, frames - pause // 2, continues=pause < self._pause)
+        if frames < self._limit:
+            return None
+        cuts = [step for step in path if frames / 3 <= step.end <= frames - self._settled]
+        if not cuts:
+            return Endpoint(None, frames, continues=True)
+        # After the longest pause, or else after the latest word.
+        cut = max(cuts, key=lambda step: (_trailing_pause([step]), step.end))
+        return Endpoint(cut.end, cut.end, continues=True)

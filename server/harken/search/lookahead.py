@@ -1,0 +1,84 @@
+"""Full-order language model look-ahead, without tables.
+
+A node covers a range of pronunciations, and a state's arcs are sorted by pronunciation, so the
+best score in reach is a range maximum along the back-off chain. Answers are kept in a small
+direct-mapped cache. A state with no arc in the range takes its back-off at once, which changes no
+word's score and lets tokens recombine early.
+"""
+
+import numpy as np
+
+from harken.arrays import Ints, Records
+from harken.kernel import step
+from harken.language.automaton import NEVER, best_in_range
+from harken.search.network import Network, automaton_of, back_off, label_score
+
+ANSWER = np.dtype([("key", "i8"), ("gain", "f4"), ("ahead", "f4"), ("state", "i4")], align=True)
+"""Add `gain` to a score and move to `state`. Of the gain, `ahead` is only an estimate."""
+CACHE_BITS = 15
+
+
+def empty_cache() -> Records:
+    cache = np.zeros(1 << CACHE_BITS, ANSWER)
+    cache["key"] = -1
+    return cache
+
+
+@step
+def _key(state: int, question: int) -> int:
+    return np.int64(state) << 32 | np.int64(np.uint32(question))
+
+
+@step
+def _slot(cache: Records, key: int) -> np.record:
+    return cache[np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(64 - CACHE_BITS)]
+
+
+@step
+def look_ahead(
+    network: Network, tuning: np.record, cache: Records, chain: Ints, state: int, span: int
+) -> np.record:
+    """An upper bound on the next word's score within a span. `chain` is scratch space."""
+    key = _key(state, span)
+    answer = _slot(cache, key)
+    if answer.key == key:
+        return answer
+
+    # Go down the back-off chain to the first known answer, then answer each state coming back.
+    depth, below = 0, np.int64(state)
+    gain, ahead, landing = NEVER, NEVER, -1
+    while below >= 0:
+        key = _key(below, span)
+        answer = _slot(cache, key)
+        if answer.key == key:
+            gain, ahead, landing = answer.gain, answer.ahead, np.int64(answer.state)
+            break
+        chain[depth] = below
+        depth += 1
+        below, _ = back_off(network, below)
+    side = span - len(network.graph.spans)
+    bounds = network.graph.spans[span] if side < 0 else network.side_graph.spans[side]
+    for level in range(depth - 1, -1, -1):
+        automaton, local = automaton_of(network, chain[level])
+        own = best_in_range(automaton, local, bounds[0], bounds[1])
+        gain += tuning.lm_weight * back_off(network, chain[level])[1]
+        if own > NEVER:
+            gain = ahead = max(gain, tuning.lm_weight * own + tuning.word_penalty)
+            landing = np.int64(chain[level])
+        key = _key(chain[level], span)
+        answer = _slot(cache, key)
+        answer.key, answer.gain, answer.ahead, answer.state = key, gain, ahead, landing
+    return answer
+
+
+@step
+def look_up(
+    network: Network, tuning: np.record, cache: Records, state: int, label: int
+) -> np.record:
+    """The exact score of a word or filler."""
+    key = _key(state, -8 - label)  # Negative, so that it is no span's key.
+    answer = _slot(cache, key)
+    if answer.key != key:
+        answer.gain, answer.state = label_score(network, tuning, state, label)
+        answer.key, answer.ahead = key, 0
+    return answer

@@ -1,0 +1,91 @@
+"""Everything that a search reads: a graph, an automaton, and an optional side network."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from harken.acoustic.contract import Tuning
+from harken.arrays import Ints
+from harken.kernel import step
+from harken.language.automaton import NEVER, Automaton, find_arc
+from harken.search.graph import Graph
+from harken.search.tree import NOISE, PAUSE
+
+TUNING = np.dtype(
+    [(name, "i4" if name == "max_active" else "f4") for name in Tuning.model_fields], align=True
+)
+
+
+class Network(NamedTuple):
+    """The side holds a few extra words for one request, and leaves the shared arrays untouched.
+
+    Its nodes, spans, pronunciations and states are numbered after the main ones, and the main
+    automaton's last back-off leads to the side's state 0. Without extra words, it is empty.
+    """
+
+    graph: Graph
+    automaton: Automaton
+    side_graph: Graph
+    side_automaton: Automaton
+    pauses: Ints
+    """One flag for each junction: whether a sentence can end there."""
+
+    @classmethod
+    def of(cls, graph: Graph, automaton: Automaton, phones: int, silence: int) -> "Network":
+        pauses = (np.arange(phones * phones) % phones == silence).astype(np.int8)
+        side_graph = Graph(*(array[:0] for array in graph))
+        return cls(graph, automaton, side_graph, Automaton(*(a[:0] for a in automaton)), pauses)
+
+
+def tuning_record(tuning: Tuning) -> np.ndarray:
+    return np.array([tuple(tuning.model_dump().values())], TUNING)
+
+
+@step
+def automaton_of(network: Network, state: int) -> tuple[Automaton, int]:
+    """The automaton that holds a state, and the state's number in it."""
+    count = len(network.automaton.states) - 1
+    if state < count:
+        return network.automaton, np.int64(state)
+    return network.side_automaton, state - count
+
+
+@step
+def back_off(network: Network, state: int) -> tuple[int, np.float32]:
+    """The next state to ask, or -1, and the weight of doing so."""
+    automaton, local = automaton_of(network, state)
+    entry = automaton.states[local]
+    if entry.backoff < 0 and local == state and len(network.side_automaton.states):
+        return len(automaton.states) - 1, entry.backoff_weight
+    return np.int64(entry.backoff), entry.backoff_weight
+
+
+@step
+def advance(network: Network, state: int, pron: int) -> tuple[np.float32, int]:
+    """A word's language model score, unweighted, and the state after it."""
+    paid = np.float32(0)
+    while state >= 0:
+        automaton, local = automaton_of(network, state)
+        arc = find_arc(automaton, local, pron)
+        if arc >= 0:
+            return paid + automaton.weight[arc], np.int64(automaton.target[arc])
+        state, weight = back_off(network, state)
+        paid += weight
+    return NEVER, -1
+
+
+@step
+def label_score(network: Network, tuning: np.record, state: int, label: int) -> tuple[float, int]:
+    """What a word or filler adds to a path's score, and the state after it."""
+    if label == PAUSE:
+        return tuning.silence_penalty, np.int64(state)
+    if label == NOISE:
+        return tuning.noise_penalty, np.int64(state)
+    score, state = advance(network, np.int64(state), label)
+    return tuning.lm_weight * score + tuning.word_penalty, state
+
+
+@step
+def final_score(network: Network, tuning: np.record, state: int) -> float:
+    automaton, local = automaton_of(network, state)
+    return tuning.lm_weight * automaton.states[local].final
