@@ -90,21 +90,14 @@ class _Nameless:
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-
-    def read(self, size: int = -1) -> bytes:
-        return self._file.read(size)
-
-    def seekable(self) -> bool:
-        return self._file.seekable()
+        # Not wrapped: PyAV loses a KeyboardInterrupt that is raised in a callback's Python code.
+        self.read, self.seekable, self.tell = file.read, file.seekable, file.tell
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         try:
             return self._file.seek(offset, whence)
         except (OSError, ValueError):
             return -1  # FFmpeg tries offsets that may not exist, and expects a status.
-
-    def tell(self) -> int:
-        return self._file.tell()
 
 
 def _name_of(source: Source) -> str:
@@ -118,7 +111,7 @@ def _binary(source: Source, stack: ExitStack) -> BinaryIO:
         return stack.enter_context(Path(source).open("rb"))
     if isinstance(source, bytes | bytearray | memoryview):
         return io.BytesIO(source)
-    if isinstance(source, io.TextIOBase) or not hasattr(source, "read"):
+    if isinstance(source, io.TextIOBase) or not hasattr(source, "seekable"):
         raise AudioError(
             f"audio must be a path, bytes or a binary file, not {type(source).__name__}"
         )
