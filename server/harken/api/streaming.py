@@ -1,0 +1,29 @@
+"""What begins a remote stream, and what comes back on it."""
+
+from harken.api.options import AudioFormat, Options, Seconds, Settings
+from harken.api.results import Result, Segment
+
+
+class StreamConfig(Settings):
+    """The first message of a stream."""
+
+    format: AudioFormat = AudioFormat()
+    options: Options = Options()
+    partials: bool = False
+
+    @classmethod
+    def for_file(cls, format: AudioFormat, options: Options | None) -> "StreamConfig":
+        """A stream that gives what `Recognizer.transcribe` gives: not live unless asked."""
+        options = options or Options()
+        return cls(format=format, options=options.model_copy(update={"live": bool(options.live)}))
+
+
+class Update(Result):
+    """What changed on a stream."""
+
+    segments: tuple[Segment, ...] = ()
+    """Segments that became final. Each comes once."""
+    partial: Segment | None = None
+    """The open segment, if there is one. It replaces any earlier partial."""
+    duration: Seconds
+    """The length of the audio taken so far."""

@@ -1,0 +1,24 @@
+"""Builds option types from what a user gave, with errors in the user's terms."""
+
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from harken.api.errors import InputError
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validated(
+    kind: type[Model], values: Mapping[str, object], label: Callable[[list[str]], str] = ".".join
+) -> Model:
+    """Build a `kind`, or raise an `InputError` that names each bad field as `label(its path)`."""
+    try:
+        return kind.model_validate(values)
+    except ValidationError as error:
+        problems = [
+            f"{label([str(part) for part in problem['loc']])}: {problem['msg']}"
+            for problem in error.errors()
+        ]
+        raise InputError("; ".join(problems)) from None

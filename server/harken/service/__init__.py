@@ -1,0 +1,1 @@
+"""The gRPC service: a `Recognizer` behind `harken.v1`."""

@@ -1,0 +1,59 @@
+"""The decoding behind each call, as jobs for the workers. Nothing here knows of gRPC."""
+
+from harken.api.options import Options, Seconds
+from harken.api.results import Segment, Transcript
+from harken.api.streaming import StreamConfig, Update
+from harken.audio.files import open_audio
+from harken.audio.pcm import DTYPES
+from harken.recognizer import Recognizer
+from harken.service.workers import Job
+
+STEP: Seconds = 0.25
+"""The audio that a job takes before it lets other jobs have the thread."""
+
+
+class Session:
+    """One client's stream."""
+
+    def __init__(self, recognizer: Recognizer, config: StreamConfig) -> None:
+        format = config.format
+        self._stream = recognizer.stream(config.options, format)
+        self._partials = config.partials
+        self._partial: Segment | None = None
+        frame_size = format.channels * DTYPES[format.encoding].itemsize
+        self._step_size = int(STEP * format.sample_rate) * frame_size
+        self._next_turn = STEP
+
+    def feed(self, audio: bytes) -> Job[Update | None]:
+        """Returns an update, unless there is nothing new to tell."""
+        segments: list[Segment] = []
+        for start in range(0, len(audio), self._step_size):
+            if self._stream.duration >= self._next_turn:
+                self._next_turn = self._stream.duration + STEP
+                yield
+            segments += self._stream.feed(audio[start : start + self._step_size])
+        told, self._partial = self._partial, self._stream.partial() if self._partials else None
+        if not segments and _text(self._partial) == _text(told):
+            return None
+        return Update(
+            segments=tuple(segments), partial=self._partial, duration=self._stream.duration
+        )
+
+    def finish(self) -> Update:
+        return Update(segments=tuple(self._stream.finish()), duration=self._stream.duration)
+
+
+def transcribe(recognizer: Recognizer, content: bytes, options: Options) -> Job[Transcript]:
+    """`Recognizer.transcribe`, in steps."""
+    segments: list[Segment] = []
+    with open_audio(content) as audio:
+        session = Session(recognizer, StreamConfig.for_file(audio.format, options))
+        for chunk in audio:
+            if update := (yield from session.feed(chunk)):
+                segments += update.segments
+    last = session.finish()
+    return Transcript.of([*segments, *last.segments], last.duration)
+
+
+def _text(segment: Segment | None) -> str:
+    return segment.text if segment else ""

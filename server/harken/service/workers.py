@@ -1,0 +1,50 @@
+"""Runs decoding on threads, in short steps, so that the event loop never waits for it."""
+
+import asyncio
+import os
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+Job = Generator[None, None, T]
+"""Blocking work that yields between its steps, and returns its result."""
+
+
+class Workers:
+    """A thread for each core. Jobs take turns by the step, so a long file delays no stream."""
+
+    def __init__(self, count: int | None = None) -> None:
+        self._pool = ThreadPoolExecutor(count or _cores(), thread_name_prefix="harken-worker")
+
+    async def call(self, step: Callable[[], T]) -> T:
+        return await asyncio.wrap_future(self._pool.submit(step))
+
+    async def run(self, job: Job[T]) -> T:
+        """Run a job to its end. If the caller is cancelled, it stops after the current step."""
+        while True:
+            step = self._pool.submit(_advance, job)
+            try:
+                result = await asyncio.wrap_future(step)
+            except asyncio.CancelledError:
+                step.add_done_callback(lambda _: job.close())
+                raise
+            if result is not None:
+                return result[0]
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+
+def _advance(job: Job[T]) -> tuple[T] | None:
+    try:
+        next(job)
+    except StopIteration as end:
+        return (end.value,)
+    return None
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,50 @@
+"""Runs the real `harken` command."""
+
+import json
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+
+HARKEN = [sys.executable, "-m", "harken_cli"]
+
+
+def harken(*arguments, status=0, **options):
+    """Run a command, which must end with `status` and show no traceback."""
+    done = subprocess.run(
+        [*HARKEN, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def json_lines(done):
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+@contextmanager
+def started(*arguments, **options):
+    command = [*HARKEN, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def serving(**options):
+    """A server on a free loopback port: its process and its address."""
+    with started("serve", "--port", 0, **options) as process:
+        line = process.stdout.readline()
+        assert line.startswith("Listening on 127.0.0.1:")
+        yield process, line.split()[-1]
+
+
+@contextmanager
+def dead_address():
+    """A loopback port that is held, so that nothing can listen on it."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"
