@@ -1,0 +1,3 @@
+from harken_cli import main
+
+main()

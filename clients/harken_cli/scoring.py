@@ -1,0 +1,66 @@
+"""Word error rates."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import kaldialign
+
+NORMALISATION = "lower case; punctuation is a space, except an apostrophe inside a word"
+
+_LOOSE_APOSTROPHE = re.compile(r"(?<!\w)'|'(?!\w)")
+
+
+@dataclass(frozen=True)
+class Score:
+    """Rates are fractions of the reference's words, and None where they are undefined."""
+
+    recordings: int
+    words: int
+    substitutions: int
+    deletions: int
+    insertions: int
+    wer: float | None
+    interval: tuple[float, float] | None
+    """95 %, by a seeded bootstrap over recordings (Bisani and Ney, 2004)."""
+
+
+def words(text: str) -> list[str]:
+    """The words of a text, after `NORMALISATION`."""
+    text = unicodedata.normalize("NFKC", text).lower()
+    text = text.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
+    spaced = (" " if c != "'" and unicodedata.category(c)[0] == "P" else c for c in text)
+    return _LOOSE_APOSTROPHE.sub(" ", "".join(spaced)).split()
+
+
+def score(pairs: Sequence[tuple[str, str]]) -> Score:
+    """Score a (reference, hypothesis) pair of texts for each recording."""
+    references = [words(reference) for reference, _ in pairs]
+    hypotheses = [words(hypothesis) for _, hypothesis in pairs]
+    counts = list(map(_errors, references, hypotheses))
+    wrong, deleted, inserted = (sum(count[kind] for count in counts) for kind in range(3))
+    total = sum(map(len, references))
+    wer = (wrong + deleted + inserted) / total if total else None
+    interval = None
+    if wer is not None and len(pairs) > 1:
+        margin = kaldialign.bootstrap_wer_ci(references, hypotheses)["ci95"]
+        # A resample without words has no rate, and then the library gives no margin.
+        if margin > 0 or all(references):
+            interval = (max(wer - margin, 0.0), wer + margin)
+    return Score(len(pairs), total, wrong, deleted, inserted, wer, interval)
+
+
+def describe(result: Score) -> str:
+    """The rate with its interval, as in `28.4 % (25.1 to 31.7)`."""
+    if result.wer is None:
+        return "undefined"
+    text = f"{100 * result.wer:.1f} %"
+    if result.interval:
+        text += f" ({100 * result.interval[0]:.1f} to {100 * result.interval[1]:.1f})"
+    return text
+
+
+def _errors(reference: list[str], hypothesis: list[str]) -> tuple[int, int, int]:
+    counts = kaldialign.edit_distance(reference, hypothesis)
+    return counts["sub"], counts["del"], counts["ins"]

@@ -1,0 +1,93 @@
+"""The client for asyncio."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator
+from typing import Self
+
+import grpc
+
+from harken.api.options import AudioFormat, Options
+from harken.api.results import ModelInfo, Transcript
+from harken.api.streaming import StreamConfig, Update
+from harken.api.v1 import recognizer_pb2 as pb
+from harken.api.v1.recognizer_pb2_grpc import RecognizerStub
+from harken.api.wire import from_proto
+from harken.audio.files import Source
+from harken.audio.pcm import Chunk
+from harken_client.connection import channel_options, harken_errors
+from harken_client.requests import Request, Upload, audio_requests, config_request, file_requests
+
+
+class AsyncClient:
+    """A connection to the server at HOST:PORT. Make it on the event loop that will use it."""
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+        self._channel = grpc.aio.insecure_channel(address, channel_options(address))
+        self._stub = RecognizerStub(self._channel)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        await self._channel.close()
+
+    async def info(self) -> ModelInfo:
+        """Describe the server's model."""
+        with harken_errors(self._address):
+            return from_proto(ModelInfo, await self._stub.GetModelInfo(pb.GetModelInfoRequest()))
+
+    async def transcribe(self, source: Source, options: Options | None = None) -> Transcript:
+        """Transcribe a file of any length, with the result of `Recognizer.transcribe`."""
+
+        async def requests() -> AsyncIterator[Request]:
+            reader = file_requests(source, options)
+            while (request := await asyncio.to_thread(next, reader, None)) is not None:
+                yield request
+
+        updates = [update async for update in self._exchange(requests())]
+        segments = [segment for update in updates for segment in update.segments]
+        return Transcript.of(segments, updates[-1].duration)
+
+    def stream(
+        self,
+        chunks: AsyncIterable[Chunk],
+        options: Options | None = None,
+        format: AudioFormat | None = None,
+        *,
+        partials: bool = False,
+    ) -> AsyncGenerator[Update, None]:
+        """Send raw audio, and yield updates as they come.
+
+        Closing the generator cancels the call.
+        """
+        config = StreamConfig(
+            format=format or AudioFormat(), options=options or Options(), partials=partials
+        )
+
+        async def requests() -> AsyncIterator[Request]:
+            yield config_request(config)
+            async for chunk in chunks:
+                for request in audio_requests(chunk, config.format):
+                    yield request
+
+        return self._exchange(requests())
+
+    async def _exchange(self, requests: AsyncIterator[Request]) -> AsyncGenerator[Update, None]:
+        upload = Upload()
+
+        async def send() -> AsyncIterator[Request]:
+            with upload.sending():
+                async for request in requests:
+                    yield request
+
+        call = self._stub.StreamingRecognize(send())
+        try:
+            with upload.receiving(), harken_errors(self._address):
+                async for response in call:
+                    yield from_proto(Update, response)
+        finally:
+            call.cancel()

@@ -1,0 +1,84 @@
+"""The client for ordinary code."""
+
+from collections.abc import Generator, Iterable, Iterator
+from typing import Self
+
+import grpc
+
+from harken.api.options import AudioFormat, Options
+from harken.api.results import ModelInfo, Transcript
+from harken.api.streaming import StreamConfig, Update
+from harken.api.v1 import recognizer_pb2 as pb
+from harken.api.v1.recognizer_pb2_grpc import RecognizerStub
+from harken.api.wire import from_proto
+from harken.audio.files import Source
+from harken.audio.pcm import Chunk
+from harken_client.connection import channel_options, harken_errors
+from harken_client.requests import Request, Upload, audio_requests, config_request, file_requests
+
+
+class Client:
+    """A connection to the server at HOST:PORT. Threads may share it."""
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+        self._channel = grpc.insecure_channel(address, channel_options(address))
+        self._stub = RecognizerStub(self._channel)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._channel.close()
+
+    def info(self) -> ModelInfo:
+        """Describe the server's model."""
+        with harken_errors(self._address):
+            return from_proto(ModelInfo, self._stub.GetModelInfo(pb.GetModelInfoRequest()))
+
+    def transcribe(self, source: Source, options: Options | None = None) -> Transcript:
+        """Transcribe a file of any length, with the result of `Recognizer.transcribe`."""
+        updates = list(self._exchange(file_requests(source, options)))
+        segments = [segment for update in updates for segment in update.segments]
+        return Transcript.of(segments, updates[-1].duration)
+
+    def stream(
+        self,
+        chunks: Iterable[Chunk],
+        options: Options | None = None,
+        format: AudioFormat | None = None,
+        *,
+        partials: bool = False,
+    ) -> Generator[Update, None, None]:
+        """Send raw audio, read on another thread, and yield updates as they come.
+
+        Closing the generator cancels the call.
+        """
+        config = StreamConfig(
+            format=format or AudioFormat(), options=options or Options(), partials=partials
+        )
+
+        def requests() -> Iterator[Request]:
+            yield config_request(config)
+            for chunk in chunks:
+                yield from audio_requests(chunk, config.format)
+
+        return self._exchange(requests())
+
+    def _exchange(self, requests: Iterator[Request]) -> Generator[Update, None, None]:
+        upload = Upload()
+
+        def send() -> Iterator[Request]:
+            with upload.sending():
+                yield from requests
+
+        call = self._stub.StreamingRecognize(send())
+        try:
+            with upload.receiving(), harken_errors(self._address):
+                for response in call:
+                    yield from_proto(Update, response)
+        finally:
+            call.cancel()
