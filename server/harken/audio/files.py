@@ -33,7 +33,7 @@ class AudioFile:
         track = container.streams.audio[0]
         if track.codec_context is None:
             raise AudioError(f"{name}: the audio's encoding is not supported")
-        frames = container.decode(track)
+        frames = _decoded(container, track)
         first = next(frames, None)
         self._frames = chain([first], frames) if first is not None else frames
         # The decoder knows better than the header, but a file without samples has only that.
@@ -116,6 +116,16 @@ def _binary(source: Source, stack: ExitStack) -> BinaryIO:
             f"audio must be a path, bytes or a binary file, not {type(source).__name__}"
         )
     return source
+
+
+def _decoded(container: InputContainer, track: av.AudioStream) -> Iterator[av.AudioFrame]:
+    for number, packet in enumerate(container.demux(track)):
+        try:
+            yield from track.decode(packet)
+        except av.InvalidDataError:
+            # Sound MP3 files have tags between and after their frames, which come as packets.
+            if number == 0 or container.format.name != "mp3":
+                raise
 
 
 def _shape(frame: av.AudioFrame) -> tuple[str, str, int]:

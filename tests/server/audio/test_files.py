@@ -49,6 +49,16 @@ def test_a_file_may_change_its_rate(tmp_path):
     assert len(joined) == pytest.approx(2 * len(clip_samples()), rel=0.05)
 
 
+def test_tags_inside_an_mp3_file_are_skipped(tmp_path):
+    joined = read(convert(tmp_path / "a.mp3").read_bytes() * 2)
+    assert len(joined) == pytest.approx(2 * len(clip_samples()), rel=0.05)
+
+
+def test_a_cut_file_is_damaged(tmp_path):
+    with pytest.raises(AudioError, match="damaged"):
+        read(convert(tmp_path / "a.flac").read_bytes()[:30000])
+
+
 def test_a_header_alone_is_empty_audio():
     with open_audio(wav(np.zeros((0, 2)), rate=8000)) as audio:
         assert audio.format == AudioFormat(sample_rate=8000, channels=2)
