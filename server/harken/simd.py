@@ -15,6 +15,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 64
+BYTE_SCALE = 2.0**96
+"""Times this, bytes loaded as floats run from 5e-10 to 1.9, in steps of at most an eighth."""
+_BYTES = ir.VectorType(ir.IntType(8), LANES)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
 _FAST = ("contract", "nnan", "nsz")
@@ -59,9 +62,9 @@ def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
     return total
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Any = _FLOATS) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _FLOATS.as_pointer())
+    return builder.bitcast(builder.gep(data, [values[1]]), kind.as_pointer())
 
 
 def _is_floats(array: Any) -> bool:
@@ -76,6 +79,32 @@ def load(_: Any, array: Any, index: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=4)
 
     return (_vector(array, types.intp), code) if _is_floats(array) else None
+
+
+@intrinsic
+def load_bytes(_: Any, array: Any, index: Any) -> Any:
+    """Like `load`, from uint8. Each byte becomes bits 20 to 27 of a float: see `BYTE_SCALE`."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        packed = builder.load(_address(context, builder, signature, values, _BYTES), align=1)
+        bits = builder.shl(builder.zext(packed, _INTS), _constant(20, _INTS))
+        return builder.bitcast(bits, _FLOATS)
+
+    return (_vector(array, types.intp), code) if array.dtype == types.uint8 else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring an element of any contiguous array into the processor's cache."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, *map(cgutils.int32_t, (0, 3, 1))])  # To read, keep, as data.
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), code
 
 
 @intrinsic

@@ -44,7 +44,9 @@ def _codebooks(folder: Path, definition: Definition, count: int) -> Ints:
 def _weights(folder: Path, shape: tuple[int, int, int]) -> Floats:
     senones, streams, densities = shape
     path = folder / "mixture_weights"
-    if not path.exists() and (folder / "sendump").exists():
+    if not path.exists():
+        if not (folder / "sendump").exists():
+            raise ModelError(f"{folder}: there is neither mixture_weights nor sendump")
         return parameters.read_sendump(folder / "sendump", streams, densities, senones)
     weights = parameters.read_mixture_weights(path)
     if weights.shape != shape:

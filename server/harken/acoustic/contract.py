@@ -45,8 +45,11 @@ class Tuning(Settings):
     word_penalty: float = -3.0
     silence_penalty: float = -5.0
     noise_penalty: float = -40.0
+    next_word: float = -20.0
+    """A typical word's weighted score. It steers pruning, and changes no path's score."""
     beam: float = 100.0
     word_beam: float = 70.0
+    """Only words that end this close to the best token are continued."""
     max_active: int = 4000
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from harken import simd
 from harken.arrays import Floats, Ints, offsets
 from harken.kernel import kernel, step
-from harken.simd import LANES
+from harken.simd import BYTE_SCALE, LANES
 
-DENSITY_BEAM = 5.0
+DENSITY_BEAM = 3.5
 """A density this far (in natural logs) under its codebook's best is left out of the sums."""
 WEIGHT_FLOOR = 1e-7
 _ABSENT = -1e30
@@ -54,24 +54,33 @@ class _Packed(NamedTuple):
     """(codebooks + 1,)"""
     first_weights: Ints
     """(codebooks + 1,): each codebook's rows of `weights`."""
-    weights: Floats
-    """(pdf vectors, streams, densities, LANES)"""
+    weights: Ints
+    """(pdf vectors, streams, densities, LANES), a byte each: memory traffic is what costs."""
 
 
 class _Scratch(NamedTuple):
+    """Row `frame * streams + stream` of each array is about one stream of the current codebook."""
+
+    best: Floats
+    """The highest log density."""
     densities: Floats
-    """(streams, densities): likelihoods relative to the stream's best."""
+    """(rows, densities): likelihoods relative to the best, times `BYTE_SCALE`."""
     chosen: Ints
-    """(streams, densities + 1): how many densities are within the beam, then which."""
+    """(rows, densities + 1): how many densities are within the beam, then which."""
+
+
+@step
+def _weights_at(model: _Packed, pdfs: int, stream: int, density: int) -> int:
+    _, streams, densities, _ = model.weights.shape
+    return ((pdfs * streams + stream) * densities + density) * LANES
 
 
 @step
 def _choose_densities(
-    model: _Packed, codebook: int, stream: int, terms: Floats, beam: float, scratch: _Scratch
-) -> float:
-    """Evaluate one stream of a codebook on a frame. Returns the best log density."""
+    model: _Packed, codebook: int, stream: int, terms: Floats, beam: float, out: _Scratch, row: int
+) -> None:
+    """Evaluate one stream of a codebook on a frame's terms."""
     _, vectors, term_count, _ = model.polynomials.shape
-    row = stream * vectors * LANES
     top = simd.splat(_ABSENT)
     for vector in range(vectors):
         base = (codebook * vectors + vector) * term_count
@@ -79,20 +88,42 @@ def _choose_densities(
         for term in range(model.first_term[stream], model.first_term[stream + 1]):
             coefficients = simd.load(model.polynomials, (base + term) * LANES)
             total = total + coefficients * simd.splat(terms[np.uint32(term)])
-        simd.store(scratch.densities, row + vector * LANES, total)
+        simd.store(out.densities, (row * vectors + vector) * LANES, total)
         top = simd.maximum(top, total)
-    best: float = simd.highest(top)
+    best = out.best[row] = simd.highest(top)
     count = 0
     for vector in range(vectors):
-        relative = simd.load(scratch.densities, row + vector * LANES) - simd.splat(best)
-        simd.store(scratch.densities, row + vector * LANES, simd.exp(relative))
+        at = (row * vectors + vector) * LANES
+        relative = simd.load(out.densities, at) - simd.splat(best)
+        simd.store(out.densities, at, simd.exp(relative) * simd.splat(BYTE_SCALE))
         bits = simd.above(relative, simd.splat(-beam))
         while bits:
-            count += 1
-            scratch.chosen[stream, np.uint32(count)] = vector * LANES + simd.lowest_bit(bits)
+            k = vector * LANES + simd.lowest_bit(bits)
             bits &= bits - 1
-    scratch.chosen[stream, 0] = count
-    return best
+            count += 1
+            out.chosen[row, np.uint32(count)] = k
+            for pdfs in range(model.first_weights[codebook], model.first_weights[codebook + 1]):
+                simd.prefetch(model.weights, _weights_at(model, pdfs, stream, k))
+    out.chosen[row, 0] = count
+
+
+@step
+def _mix(model: _Packed, pdfs: int, frame: int, scratch: _Scratch, out: Floats, at: int) -> None:
+    """Write one vector of pdfs' scores at a flat index."""
+    streams = model.weights.shape[1]
+    scale = np.float32(0)
+    for stream in range(streams):
+        row = frame * streams + stream
+        total = simd.splat(0.0)
+        for place in range(1, scratch.chosen[row, 0] + 1):
+            k = np.uint32(scratch.chosen[row, np.uint32(place)])
+            weights = simd.load_bytes(model.weights, _weights_at(model, pdfs, stream, k))
+            total = total + weights * simd.splat(scratch.densities[row, k])
+        if stream:
+            total = total * simd.load(out, at)
+        simd.store(out, at, total)
+        scale += scratch.best[row]
+    simd.store(out, at, simd.log(simd.load(out, at)) + simd.splat(scale))
 
 
 @kernel
@@ -101,38 +132,35 @@ def score_tied(
 ) -> None:
     """Fill `scores` (frames, pdfs + LANES) from `terms` (frames, terms).
 
-    Codebooks are the outer loop, so that each one's parameters stay in cache for the whole block.
+    Frames are the inner loop, so that parameters are fetched from memory once for the block.
     A codebook's last vector spills into the next one's columns, which are written afterwards.
     """
-    streams, densities = scratch.densities.shape
+    streams = model.weights.shape[1]
     for codebook in range(len(model.polynomials)):
-        for frame in range(len(terms)):
-            scale = 0.0
-            for stream in range(streams):
-                scale += _choose_densities(model, codebook, stream, terms[frame], beam, scratch)
-            column = frame * scores.shape[1] + model.first_pdf[codebook]
-            for row in range(model.first_weights[codebook], model.first_weights[codebook + 1]):
-                for stream in range(streams):
-                    total = simd.splat(0.0)
-                    for place in range(1, scratch.chosen[stream, 0] + 1):
-                        k = np.uint32(scratch.chosen[stream, np.uint32(place)])
-                        at = ((row * streams + stream) * densities + k) * LANES
-                        likelihood = simd.splat(scratch.densities[stream, k])
-                        total = total + simd.load(model.weights, at) * likelihood
-                    if stream:
-                        total = total * simd.load(scores, column)
-                    simd.store(scores, column, total)
-                simd.store(scores, column, simd.log(simd.load(scores, column)) + simd.splat(scale))
-                column += LANES
+        for stream in range(streams):
+            for frame in range(len(terms)):
+                row = frame * streams + stream
+                _choose_densities(model, codebook, stream, terms[frame], beam, scratch, row)
+        column = model.first_pdf[codebook]
+        for pdfs in range(model.first_weights[codebook], model.first_weights[codebook + 1]):
+            for frame in range(len(terms)):
+                _mix(model, pdfs, frame, scratch, scores, frame * scores.shape[1] + column)
+            column += LANES
 
 
-def _aligned(values: Floats) -> Floats:
-    """A float32 copy that starts on a cache line, so that no vector load straddles two."""
-    room = np.empty(values.size + 16, np.float32)
-    start = -room.ctypes.data % 64 // 4
-    copy = room[start : start + values.size].reshape(values.shape)
+def _aligned(values: np.ndarray) -> np.ndarray:
+    """A copy that starts on a cache line, so that no vector load straddles two."""
+    room = np.empty(values.nbytes + 64, np.uint8)
+    start = -room.ctypes.data % 64
+    copy = room[start : start + values.nbytes].view(values.dtype).reshape(values.shape)
     copy[...] = values
     return copy
+
+
+def _as_bytes(weights: Floats) -> Ints:
+    """The nearest values that `simd.load_bytes` can give."""
+    bits = (np.clip(weights, WEIGHT_FLOOR, 1).astype(np.float32) / BYTE_SCALE).view(np.int32)
+    return (bits + (1 << 19) >> 20).astype(np.uint8)
 
 
 class Mixtures:
@@ -157,9 +185,9 @@ class Mixtures:
         first_pdf = offsets(self.codebook, codebooks)
         first_weights = np.concatenate([[0], np.cumsum(-(-np.diff(first_pdf) // LANES))])
         place = np.arange(len(self.codebook)) + (first_weights * LANES - first_pdf)[self.codebook]
-        weights = np.ones((first_weights[-1] * LANES, len(self.streams), padded), np.float32)
+        weights = np.full((first_weights[-1] * LANES, len(self.streams), padded), 128, np.uint8)
         for index, stream in enumerate(self.streams):
-            weights[place, index, :densities] = np.maximum(stream.weights, WEIGHT_FLOOR)
+            weights[place, index, :densities] = _as_bytes(stream.weights)
         return _Packed(
             first_term,
             _aligned(polynomials.reshape(codebooks, -1, LANES, first_term[-1]).swapaxes(2, 3)),
@@ -178,8 +206,11 @@ class Mixtures:
         if self._packed is None:
             return self.score_exactly(features)
         _, streams, densities, _ = self._packed.weights.shape
+        rows = len(features) * streams
         scratch = _Scratch(
-            np.empty((streams, densities), np.float32), np.empty((streams, densities + 1), np.int32)
+            np.empty(rows, np.float32),
+            np.empty((rows, densities), np.float32),
+            np.empty((rows, densities + 1), np.int32),
         )
         scores = np.empty((len(features), len(self.codebook) + LANES), np.float32)
         terms = np.ascontiguousarray(np.concatenate(self._terms(features), axis=1), np.float32)

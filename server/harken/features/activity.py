@@ -1,7 +1,8 @@
 """Tells sound that could be speech from silence, hiss and hum, at any level.
 
-Speech moves its spectrum several times a second; steady noise does not. A frame is active if
-some mel bands have swung widely in the recent past, so activity outlasts speech by that long.
+Speech changes the shape of its spectrum several times a second; noise, even as it fades in and
+out, does not. A frame is active if some mel bands have swung widely against the others in the
+recent past, so activity outlasts speech by that long.
 """
 
 import numpy as np
@@ -12,21 +13,22 @@ from harken.kernel import kernel
 
 MEMORY_SECONDS = 0.4
 _SMOOTHING_SECONDS = 0.05
-_SWING = 10.0
+_SWING = 8.0
 """The ratio of a band's highest power to its lowest that counts as movement."""
 _MOVING_BANDS = 4
 
 
 @kernel
 def mark_activity(energies: Floats, span: int, active: Flags) -> None:
-    """`energies` is (frames, filters), smoothed. Marks its last `len(active)` frames."""
+    """`energies` is (frames, filters), with NaN for none. Marks its last `len(active)` frames."""
     for index in range(len(active)):
         end = len(energies) - len(active) + index + 1
         moving = 0
         for band in range(energies.shape[1]):
             low, high = np.inf, 0.0
             for frame in range(max(0, end - span), end):
-                low, high = min(low, energies[frame, band]), max(high, energies[frame, band])
+                value = energies[frame, band]
+                low, high = value if value < low else low, value if value > high else high
             moving += high > _SWING * low
         active[index] = moving >= _MOVING_BANDS
 
@@ -38,13 +40,14 @@ class ActivityDetector:
         self._recent: Floats = np.zeros((0, recipe.filters))
 
     def push(self, energies: Floats) -> Flags:
-        """One flag for each of (frames, filters)."""
+        """One flag for each of (frames, filters). Digital silence, which has no shape, is NaN."""
         recent = np.concatenate([self._recent[-self._span - self._width :], energies])
         self._recent = recent
         count = max(0, len(recent) - self._width + 1)
         smoothed = recent[:count].copy()
         for shift in range(1, self._width):
             smoothed += recent[shift : shift + count]
+        smoothed /= np.sort(smoothed, axis=1)[:, smoothed.shape[1] // 2, None]
         active = np.zeros(len(energies), np.bool_)
         mark_activity(smoothed, self._span, active)
         return active

@@ -64,8 +64,9 @@ class FrontEnd:
         if self._offset is None and len(samples):
             self._offset = float(samples.mean())
         energies = self._analyser.push(samples - (self._offset or 0.0), last)
+        nothing = (energies <= self._quietest).all(axis=1, keepdims=True)
         np.maximum(energies, self._quietest, out=energies)
-        active = self._activity.push(energies)
+        active = self._activity.push(np.where(nothing, np.nan, energies))
         if last:
             active[-1:] = False  # The step down to the padding is no sound.
         if self._noise:

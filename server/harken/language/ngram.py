@@ -10,7 +10,7 @@ from harken.language.automaton import Automaton, make_automaton
 from harken.language.lexicon import Lexicon, fold
 
 MAX_ORDER = 10
-UNLISTED_WORD = np.log(1e-6)
+UNLISTED_WORD = np.log(1e-5)
 """The unigram score of a word that the user added to the lexicon alone."""
 
 

@@ -14,6 +14,7 @@ from harken.search.graph import JUNCTION, NO_SPAN
 from harken.search.lookahead import look_ahead, look_up
 from harken.search.network import Network, final_score
 from harken.search.tree import NO_WORD
+from harken.simd import prefetch
 
 TOKEN = np.dtype(
     [
@@ -46,11 +47,12 @@ STATUS = np.dtype(
         ("best", "f4"),  # Among the tokens, as they are made.
         ("cutoff", "f4"),  # Below this, a new token is not made.
         ("beam", "f4"),
-        ("word_cutoff", "f4"),
+        ("floor", "f4"),  # Below this, a token is not expanded.
     ],
     align=True,
 )
 BINS = 256
+_PREFETCH = 8
 _BEAM_MARGIN = 4.0
 
 
@@ -110,7 +112,7 @@ def _enqueue(
     work: Workspace, node: int, state: int, label: int, history: int, score: float, ahead: float
 ) -> bool:
     status = work.status[0]
-    if score < status.word_cutoff or status.queued == len(work.queue):
+    if score < status.floor or status.queued == len(work.queue):
         return False
     _write(work.queue[np.uint32(status.queued)], node, state, label, history, score, ahead)
     status.queued += 1
@@ -180,14 +182,13 @@ def _expand(network: Network, work: Workspace, token: np.record, emission: Float
                     continue
                 state, ahead = answer.state, answer.ahead
             _offer(work, token, arc.target, state, score, ahead)
-        elif score < status.word_cutoff:
-            continue
         elif arc.pdf == JUNCTION:
-            _cross_junction(network, work, token, arc.target, score)
-        else:
+            if score >= -tuning.word_beam:
+                _cross_junction(network, work, token, arc.target, score - token.ahead)
+        elif score + tuning.next_word >= status.floor:
             answer = look_up(network, tuning, work.cache, token.state, arc.span)
             score += answer.gain - token.ahead
-            _enqueue(work, arc.target, answer.state, arc.span, token.history, score, 0.0)
+            _enqueue(work, arc.target, answer.state, arc.span, token.history, score, answer.ahead)
 
 
 @step
@@ -230,7 +231,7 @@ def _begin_frame(work: Workspace) -> None:
     status.queued, status.tokens = queued, 0
     status.best, status.cutoff = NEVER, np.float32(-1e30)
     status.beam = min(tuning.beam, beam + np.float32(_BEAM_MARGIN))
-    status.word_cutoff = -min(tuning.word_beam, beam)
+    status.floor = -beam
 
 
 @kernel
@@ -243,6 +244,8 @@ def decode_frames(network: Network, work: Workspace, scores: Floats) -> int:
         _begin_frame(work)
         index = 0
         while index < status.queued:
+            if index + _PREFETCH < status.queued:
+                prefetch(network.graph.arcs, work.queue[np.uint32(index + _PREFETCH)].node)
             _expand(network, work, work.queue[np.uint32(index)], scores[frame])
             index += 1
         status.frame += 1
@@ -266,12 +269,12 @@ def end_sentence(network: Network, work: Workspace) -> bool:
                 and final_score(network, work.tuning[0], token.state) > NEVER
                 and status.ends < len(work.ends)
             ):
-                _record_end(work, token, arc.target, token.score + arc.weight)
+                _record_end(work, token, arc.target, token.score - token.ahead + arc.weight)
     if status.ends > before:
         return True
     for token in work.tokens[: status.tokens]:
         if token.label != NO_WORD:
-            _record_end(work, token, 0, token.score)
+            _record_end(work, token, 0, token.score - token.ahead)
     return False
 
 

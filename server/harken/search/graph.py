@@ -175,6 +175,10 @@ def _lay_out(nodes: _Nodes, links: _Links, labels: Ints, junctions: int) -> Grap
     keys, span = np.unique((nodes.low << 32 | nodes.high)[has_span], return_inverse=True)
     spans = np.full(len(has_span), NO_SPAN)
     spans[has_span] = span
+    # Renumber so that the spans which are asked about together, from one node, are neighbours.
+    asked = np.concatenate([spans[:junctions], spans[links.target], span])
+    order = np.argsort(np.unique(asked[asked >= 0], return_index=True)[1])
+    keys, spans[has_span] = keys[order], np.argsort(order)[span]
 
     degree = np.bincount(links.source, minlength=len(spans))
     used = degree > 0

@@ -13,9 +13,9 @@ from harken.kernel import step
 from harken.language.automaton import NEVER, best_in_range
 from harken.search.network import Network, automaton_of, back_off, label_score
 
-ANSWER = np.dtype([("key", "i8"), ("gain", "f4"), ("ahead", "f4"), ("state", "i4")], align=True)
+ANSWER = np.dtype([("key", "i8"), ("gain", "f4"), ("ahead", "f4"), ("state", "i4")])
 """Add `gain` to a score and move to `state`. Of the gain, `ahead` is only an estimate."""
-CACHE_BITS = 15
+CACHE_BITS = 16
 
 
 def empty_cache() -> Records:
@@ -31,7 +31,8 @@ def _key(state: int, question: int) -> int:
 
 @step
 def _slot(cache: Records, key: int) -> np.record:
-    return cache[np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(64 - CACHE_BITS)]
+    """One state's answers about neighbouring spans are neighbours, and so share cache lines."""
+    return cache[np.uint32(((key >> 32) * 0x9E3779B1 >> 14) + key & (1 << CACHE_BITS) - 1)]
 
 
 @step
@@ -75,10 +76,13 @@ def look_ahead(
 def look_up(
     network: Network, tuning: np.record, cache: Records, state: int, label: int
 ) -> np.record:
-    """The exact score of a word or filler."""
+    """The exact score of a word or filler, and a flat guess at the next word's.
+
+    Without the guess, tokens at the end of a word would crowd out those that have begun the next.
+    """
     key = _key(state, -8 - label)  # Negative, so that it is no span's key.
     answer = _slot(cache, key)
     if answer.key != key:
-        answer.gain, answer.state = label_score(network, tuning, state, label)
-        answer.key, answer.ahead = key, 0
+        score, answer.state = label_score(network, tuning, state, label)
+        answer.key, answer.gain, answer.ahead = key, score + tuning.next_word, tuning.next_word
     return answer

@@ -1,0 +1,56 @@
+import pytest
+
+from harken import ModelError
+from harken.language.lexicon import read_lexicon
+
+PHONES = ["AH", "EY", "K", "F", "SIL"]
+CLEAN = "a AH\na(2) EY\ncafé K AH F EY\n"
+
+
+def entries(tmp_path, data):
+    (tmp_path / "words.dict").write_bytes(data)
+    lexicon = read_lexicon(tmp_path / "words.dict", PHONES)
+    return [(lexicon.spelling(pron), lexicon.pronunciation(pron)) for pron in range(len(lexicon))]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        CLEAN.encode(),
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.upper().encode(),
+        CLEAN.lower().encode(),
+        CLEAN.replace("\n", "\r").encode(),
+        CLEAN.replace("\n", " \r\n\r\n").replace(" ", "\t").encode(),
+        (";;; header\n# note\n<sil> SIL\n" + CLEAN.replace("AH\n", "AH0 # weak\n") * 2).encode(),
+    ],
+)
+def test_however_it_was_saved(data, tmp_path):
+    assert entries(tmp_path, data) == [("a", (0,)), ("a", (1,)), ("café", (2, 0, 3, 1))]
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (b"a AH\nb QQ\n", "line 2: the model has no phone 'QQ'"),
+        (b"a AH\nlonely\n", "line 2: 'lonely' needs"),
+        (CLEAN.encode("cp1252"), "line 3: not UTF-8"),
+        (b"\n", "no pronunciations"),
+    ],
+)
+def test_errors_name_the_line(data, message, tmp_path):
+    with pytest.raises(ModelError, match=f"words.dict.*{message}"):
+        entries(tmp_path, data)
+
+
+def test_words_with_phones_that_a_small_model_lacks_are_left_out(tmp_path, caplog):
+    assert entries(tmp_path, b"a AH\nthe DH AH\n") == [("a", (0,))]
+    assert "'DH' (in 'the')" in caplog.text
+
+
+def test_exact_spelling_wins_over_letter_case(tmp_path):
+    (tmp_path / "words").write_text("us AH\nUS EY\nParis K\n")
+    lexicon = read_lexicon(tmp_path / "words", PHONES)
+    assert [lexicon.find(word) for word in ("us", "US", "PARIS", "rome")] == [[0], [1], [2], []]

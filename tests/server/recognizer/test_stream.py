@@ -1,0 +1,167 @@
+import itertools
+import tracemalloc
+import wave
+from concurrent.futures import ThreadPoolExecutor
+
+import kaldialign
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import harken
+from harken import AudioFormat, Endpointing, Options
+from support import CLIP, CLIP_TEXT, rows, speech
+
+with wave.open(str(CLIP)) as file:
+    SAMPLES = np.frombuffer(file.readframes(file.getnframes()), "<i2")
+
+
+def run(recognizer, chunks, options=None, format=None):
+    stream = recognizer.stream(options, format)
+    return [segment for chunk in chunks for segment in stream.feed(chunk)] + stream.finish()
+
+
+def text(segments):
+    return " ".join(segment.text for segment in segments)
+
+
+def hiss(seconds, level=10.0, slope=0.0):
+    count = int(seconds * 16000)
+    spectrum = np.fft.rfft(np.random.default_rng(0).normal(size=count))
+    noise = np.fft.irfft(spectrum / np.maximum(np.fft.rfftfreq(count), 0.002) ** slope)
+    return (noise * level / noise.std()).astype(np.int16)
+
+
+def error_rate(recognizer, recordings, options=None):
+    errors = words = 0
+    for path, _, reference in recordings:
+        heard = recognizer.transcribe(path, options).text
+        errors += kaldialign.edit_distance(reference.split(), heard.split())["total"]
+        words += len(reference.split())
+    return errors / words
+
+
+def test_the_bundled_clip(recognizer):
+    transcript = recognizer.transcribe(CLIP)
+    assert transcript.text == CLIP_TEXT
+    assert transcript.duration == len(SAMPLES) / 16000
+    times = [time for word in transcript.segments[0].words for time in (word.start, word.end)]
+    assert times == sorted(times)
+    assert 0.1 < times[0] < 0.4
+    assert transcript.duration - 0.4 < times[-1] <= transcript.duration
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_real_speech(recognizer, live):
+    assert error_rate(recognizer, rows("read-clean")[::10], Options(live=live)) < 0.33
+
+
+def test_another_lexicon_and_language_model():
+    folder = speech("an4-train")
+    recognizer = harken.Recognizer(lm=folder / "an4.arpa", lexicon=folder / "an4.dic")
+    assert error_rate(recognizer, rows("an4-test")[::4]) < 0.25
+
+
+def test_a_word_added_to_the_lexicon_alone_is_recognised(recognizer, tmp_path):
+    lexicon = recognizer._resources.lexicon
+    phones = recognizer._resources.model.phones
+    lines = [
+        " ".join([word.replace("afternoon", "Siesta-Time"), *(phones[p] for p in lexicon.pronunciation(pron))])
+        for word in CLIP_TEXT.split()
+        for pron in lexicon.find(word)
+    ]
+    (tmp_path / "words").write_text("\n".join(lines))
+    heard = harken.Recognizer(lexicon=tmp_path / "words").transcribe(CLIP).text
+    assert heard == CLIP_TEXT.replace("afternoon", "Siesta-Time")
+
+
+@settings(max_examples=12)
+@given(st.lists(st.integers(0, 40_000), max_size=30), st.booleans(), st.sampled_from([16000, 17001]))
+def test_chunking_changes_nothing(recognizer, sizes, live, rate):
+    data = np.concatenate([SAMPLES[:30000], hiss(1.2), SAMPLES[30000:]]).tobytes()
+    cuts = [0, *itertools.accumulate(sizes), len(data)]
+    chunks = [data[start:end] for start, end in itertools.pairwise(cuts)]
+    how = (Options(live=live), AudioFormat(sample_rate=rate))
+    whole = run(recognizer, [data], *how)
+    assert len(whole) == 2
+    assert run(recognizer, chunks, *how) == whole
+
+
+def test_streams_side_by_side_give_what_they_give_alone(recognizer):
+    inputs = [np.array_split(SAMPLES[start:], 40) for start in (0, 9000, 20000, 31000)]
+    alone = [run(recognizer, chunks) for chunks in inputs]
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(lambda chunks: run(recognizer, chunks), inputs)) == alone
+
+
+def test_partials_grow_and_a_pause_makes_them_final(recognizer):
+    stream, partials = recognizer.stream(), []
+    for chunk in np.array_split(SAMPLES, 40):
+        assert stream.feed(chunk) == []
+        partials.append(stream.partial())
+    assert partials[0] is None
+    assert partials[20].text.startswith("the weather will")
+    assert text(stream.feed(hiss(1.0))) == CLIP_TEXT
+    assert stream.partial() is None
+    assert stream.finish() == []
+    with pytest.raises(harken.InputError, match="finished"):
+        stream.feed(SAMPLES)
+
+
+@pytest.mark.parametrize(("silence", "count"), [(0.3, 2), (3.0, 1)])
+def test_the_pause_that_ends_a_segment_is_a_setting(recognizer, silence, count):
+    options = Options(endpointing=Endpointing(silence=silence))
+    segments = run(recognizer, [SAMPLES, hiss(0.5), SAMPLES], options)
+    assert len(segments) == count
+    assert text(segments) == f"{CLIP_TEXT} {CLIP_TEXT}"
+
+
+def test_forced_cuts_lose_no_words(recognizer):
+    path = rows("read-clean")[0][0]
+    whole = recognizer.transcribe(path)
+    cut = recognizer.transcribe(path, Options(endpointing=Endpointing(max_segment=2, silence=5)))
+    assert max(segment.end - segment.start for segment in cut.segments) <= 2.2
+    assert all(a.end <= b.start for a, b in itertools.pairwise(cut.segments))
+    assert kaldialign.edit_distance(whole.text.split(), cut.text.split())["err_rate"] < 0.1
+
+
+def test_the_last_word_survives_an_abrupt_end(recognizer):
+    end = recognizer.transcribe(CLIP).segments[-1].end
+    assert text(run(recognizer, [SAMPLES[: int((end - 0.04) * 16000)]])) == CLIP_TEXT
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize(
+    "samples",
+    [
+        SAMPLES[:0],
+        SAMPLES[8000:8001],
+        SAMPLES[8000:8500],
+        np.zeros(80000, np.int16),
+        np.full(80000, 9000, np.int16),
+        *(hiss(20, level, slope) for level in (1, 100, 5000) for slope in (0, 0.5, 1)),
+        np.concatenate([np.zeros(16000, np.int16), hiss(3, 300), np.zeros(16000, np.int16)]),
+        (hiss(6, 2000) * np.hanning(96000)).astype(np.int16),
+        (8000 * np.sin(np.arange(80000) * 2 * np.pi * 50 / 16000)).astype(np.int16) + hiss(5),
+    ],
+)
+def test_no_speech_no_words(recognizer, samples, live):
+    assert run(recognizer, [samples], Options(live=live)) == []
+
+
+def test_digital_silence_around_speech(recognizer):
+    zeros = np.zeros(160_000, np.int16)
+    assert text(run(recognizer, [zeros, SAMPLES, zeros, SAMPLES])) == f"{CLIP_TEXT} {CLIP_TEXT}"
+
+
+def test_a_long_stream_has_flat_memory_and_true_times(recognizer):
+    period = np.concatenate([SAMPLES, hiss(8)])[:160_000]
+    stream, starts, sizes = recognizer.stream(), [], []
+    tracemalloc.start()
+    for _ in range(36):
+        starts += [segment.words[2].start for segment in stream.feed(period)]
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert sizes[-1] - sizes[12] < 50_000
+    assert np.array(starts) - starts[0] == pytest.approx(10 * np.arange(36), abs=0.03)

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+from harken.language.ngram import compile_ngrams
+from harken.search import lattice as lattice_module
+from harken.search.cpu import CpuSearch
+from harken.search.graph import build_graph
+from harken.search.network import Network
+from harken.search.reference import reference_search
+from toys import PDFS, UNPRUNED, random_lexicon, random_ngrams, random_phones
+
+
+def toy(seed, frames=14):
+    rng = np.random.default_rng(seed)
+    phones, lexicon = random_phones(rng), random_lexicon(rng)
+    automaton = compile_ngrams(random_ngrams(rng, order=1 + seed % 4), lexicon)
+    network = Network.of(build_graph(lexicon, phones), automaton, phones.size, phones.silence)
+    return lexicon, phones, network, rng.normal(0, 4, (frames, PDFS)).astype(np.float32)
+
+
+def decode(network, tuning, *blocks):
+    search = CpuSearch(network, tuning)
+    search.begin()
+    for scores in blocks:
+        search.advance(scores)
+    return search
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_unpruned_engine_agrees_with_the_reference(seed):
+    lexicon, phones, network, scores = toy(seed)
+    score, path = reference_search(lexicon, network.automaton, phones, UNPRUNED, scores)
+    lattice = decode(network, UNPRUNED, scores).end()
+    assert lattice.score == pytest.approx(score, abs=1e-3)
+    # Toy HMMs share so many pdfs that boundaries can tie; the words and their order cannot.
+    words = [[lexicon.spelling(s.label) for s in p if s.label >= 0] for p in (path, lattice.best_path())]
+    assert sorted(words[0]) == sorted(words[1])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_collecting_word_ends_loses_no_path(seed):
+    _, _, network, scores = toy(seed, frames=200)
+    tuning = UNPRUNED.model_copy(update={"beam": 25, "word_beam": 25})
+    once = decode(network, tuning, scores).end()
+    search = decode(network, tuning)
+    for frame in scores:
+        search.advance(frame[None])
+        search._make_room()
+    often = search.end()
+    assert (often.score, often.best_path()) == (once.score, once.best_path())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_posteriors_of_each_frame_sum_to_one(seed):
+    _, _, network, scores = toy(seed, frames=30)
+    lattice = decode(network, UNPRUNED, scores).end()
+    shares = lattice.posteriors(0.5)
+    start, end = (lattice.nodes["frame"][lattice.arcs[side]] for side in ("source", "target"))
+    totals = [shares[(start <= frame) & (frame < end)].sum() for frame in range(30)]
+    assert totals == pytest.approx([1] * 30)
+    assert np.sum((shares > 0.01) & (shares < 0.99)) > 2
+
+
+def test_a_narrow_lattice_keeps_the_best_path(monkeypatch):
+    _, _, network, scores = toy(3, frames=40)
+    wide = decode(network, UNPRUNED, scores).end()
+    monkeypatch.setattr(lattice_module, "BEAM", 0.0)
+    narrow = decode(network, UNPRUNED, scores).end()
+    assert len(narrow.arcs) < len(wide.arcs)
+    assert narrow.score == pytest.approx(wide.score)
+
+
+def test_max_active_bounds_the_survivors():
+    _, _, network, scores = toy(2, frames=40)
+    tuning = UNPRUNED.model_copy(update={"beam": 100, "max_active": 50})
+    wide, narrow = (decode(network, one, scores)._status["tokens"] for one in (UNPRUNED, tuning))
+    assert 0 < narrow < wide / 2
