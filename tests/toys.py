@@ -55,5 +55,7 @@ def random_ngrams(rng, words="abcde", order=3):
     for length in range(1, order + 1):
         grams = np.array(list(itertools.product(range(len(vocabulary)), repeat=length)))
         grams = rng.permutation(grams[rng.random(len(grams)) < 0.4 ** (length - 1)])
-        orders.append(Order(grams, rng.uniform(-4, 0, len(grams)), rng.uniform(-2, 0.5, len(grams))))
+        orders.append(
+            Order(grams, rng.uniform(-4, 0, len(grams)), rng.uniform(-2, 0.5, len(grams)))
+        )
     return NGrams(vocabulary, orders)

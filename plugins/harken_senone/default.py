@@ -3,11 +3,12 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-from harken.plugin import ModelError, Tuning
+from harken.plugin import ModelError
 
 FINGERPRINT = "cb88bd6d4005f1d7ba61098c"
-TUNING = Tuning()
+"""Of the acoustic model's files, so that a copy of the folder is known too."""
 TYPICAL_MEAN = (52.5, 2.9, -1.6, 9.3, -4.5, -1.8, -9.0, -4.1, -1.8, 1.0, 0.7, -0.3, -0.1)
+"""Over the active frames of 29 LibriSpeech readers."""
 
 
 def default_folder() -> Path:

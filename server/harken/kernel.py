@@ -14,11 +14,18 @@ from types import FunctionType
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+import numpy as np
 
 from harken import cache
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+# Casts for use in kernels. An unsigned index spares Numba's test for a negative one.
+i64: Any = np.int64
+u32: Any = np.uint32
+u64: Any = np.uint64
+f32: Any = np.float32
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _compiling = threading.Lock()

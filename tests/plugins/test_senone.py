@@ -18,7 +18,9 @@ def hear(recognizer, name):
 
 
 def turtle(model):
-    return harken.Recognizer(model, lm=sphinx_data("turtle.lm.bin"), lexicon=sphinx_data("turtle.dic"))
+    return harken.Recognizer(
+        model, lm=sphinx_data("turtle.lm.bin"), lexicon=sphinx_data("turtle.dic")
+    )
 
 
 def write_s3(path, sizes, values):
@@ -56,7 +58,9 @@ def test_text_and_binary_definitions_agree(tmp_path):
     binary = read_definition(sphinx_data("tidigits/hmm/mdef"))
     names, bases = binary.phones, len(binary.phones)
     heads = [f"{n} - - - {'filler' if i in binary.fillers else 'n/a'}" for i, n in enumerate(names)]
-    heads += [f"{names[b]} {names[x]} {names[y]} {'ibes'[p]} n/a" for p, b, x, y in binary.triphones]
+    heads += [
+        f"{names[b]} {names[x]} {names[y]} {'ibes'[p]} n/a" for p, b, x, y in binary.triphones
+    ]
     lines = ["0.3", f"{bases} n_base", f"{len(heads) - bases} n_tri", "670 n_tied_state"]
     for head, matrix, senones in zip(heads, binary.matrix, binary.senones, strict=True):
         lines.append(f"{head} {matrix} {' '.join(map(str, senones))} N")
@@ -72,7 +76,9 @@ def test_a_damaged_file_is_named(name, damage, tmp_path):
     (folder / name).unlink()
     if damage != "missing":
         noise = np.random.default_rng(0).bytes(5000)
-        (folder / name).write_bytes({"cut": data[: len(data) // 2], "empty": b"", "noise": noise}[damage])
+        (folder / name).write_bytes(
+            {"cut": data[: len(data) // 2], "empty": b"", "noise": noise}[damage]
+        )
     with pytest.raises(harken.ModelError, match=name):
         load_model(folder)
 

@@ -56,7 +56,7 @@ def _weights(folder: Path, shape: tuple[int, int, int]) -> Floats:
 
 def _without_collapsed(variances: Floats) -> Floats:
     """Leave out densities that collapsed in training: they are spikes that win by accident."""
-    collapsed = (variances < _VARIANCE_FLOOR).any(axis=2, keepdims=True)
+    collapsed = variances.min(axis=2, keepdims=True) < _VARIANCE_FLOOR
     collapsed &= ~collapsed.all(axis=1, keepdims=True)
     return np.where(collapsed, np.float32(np.inf), np.maximum(variances, _VARIANCE_FLOOR))
 
@@ -99,7 +99,9 @@ def _read_arrays(folder: Path) -> dict[str, Any]:
 def load_sphinx_model(folder: Path) -> SenoneModel:
     names = [*_REQUIRED, *(name for name in _OPTIONAL if (folder / name).exists())]
     key = fingerprint(*(folder / name for name in names))
-    arrays = cached_arrays("sphinx", key, "Reading the acoustic model", lambda: _read_arrays(folder))
+    arrays = cached_arrays(
+        "sphinx", key, "Reading the acoustic model", lambda: _read_arrays(folder)
+    )
     widths = arrays["widths"].tolist()
 
     recipe, columns, svspec = read_feature_params(folder / "feat.params")
@@ -114,9 +116,7 @@ def load_sphinx_model(folder: Path) -> SenoneModel:
     if [len(one) for one in columns] != widths:
         raise ModelError(f"{folder / 'feat.params'}: the features do not fit means {widths}")
 
-    tuning = Tuning()
     if key == default.FINGERPRINT:
-        tuning = default.TUNING
         recipe = recipe.model_copy(update={"typical_mean": default.TYPICAL_MEAN})
     ends = np.cumsum(widths)[:-1]
     means, variances = (np.split(arrays[name], ends, axis=2) for name in ("means", "variances"))
@@ -128,7 +128,7 @@ def load_sphinx_model(folder: Path) -> SenoneModel:
         silence=phones.index("SIL"),
         noises=tuple(arrays["noises"].tolist()),
         fingerprint=key,
-        tuning=tuning,
+        tuning=Tuning(),
         lexicon=default.default_folder() / "cmudict-en-us.dict",
         language_model=default.default_folder() / "en-us.lm.bin",
         inventory=Hmms(*(arrays[name] for name in Hmms._fields)),

@@ -39,13 +39,16 @@ class Hmms(NamedTuple):
 
 
 class Tuning(Settings):
-    """Search weights and beams that suit a model, in natural logs of its scores."""
+    """Search weights and beams that suit a model, in natural logs of its scores.
+
+    The defaults were tuned for the default model.
+    """
 
     lm_weight: float = 7.5
-    word_penalty: float = -3.0
-    silence_penalty: float = -5.0
-    noise_penalty: float = -40.0
-    next_word: float = -20.0
+    word_penalty: float = -8.0
+    silence_penalty: float = -12.0
+    noise_penalty: float = -50.0
+    next_word: float = -15.0
     """A typical word's weighted score. It steers pruning, and changes no path's score."""
     beam: float = 100.0
     word_beam: float = 70.0

@@ -12,7 +12,7 @@ import numpy as np
 
 from harken import simd
 from harken.arrays import Floats, Ints, offsets
-from harken.kernel import kernel, step
+from harken.kernel import f32, kernel, step, u32
 from harken.simd import BYTE_SCALE, LANES
 
 DENSITY_BEAM = 3.5
@@ -87,7 +87,7 @@ def _choose_densities(
         total = simd.splat(0.0)
         for term in range(model.first_term[stream], model.first_term[stream + 1]):
             coefficients = simd.load(model.polynomials, (base + term) * LANES)
-            total = total + coefficients * simd.splat(terms[np.uint32(term)])
+            total = total + coefficients * simd.splat(terms[u32(term)])
         simd.store(out.densities, (row * vectors + vector) * LANES, total)
         top = simd.maximum(top, total)
     best = out.best[row] = simd.highest(top)
@@ -101,7 +101,7 @@ def _choose_densities(
             k = vector * LANES + simd.lowest_bit(bits)
             bits &= bits - 1
             count += 1
-            out.chosen[row, np.uint32(count)] = k
+            out.chosen[row, u32(count)] = k
             for pdfs in range(model.first_weights[codebook], model.first_weights[codebook + 1]):
                 simd.prefetch(model.weights, _weights_at(model, pdfs, stream, k))
     out.chosen[row, 0] = count
@@ -111,12 +111,12 @@ def _choose_densities(
 def _mix(model: _Packed, pdfs: int, frame: int, scratch: _Scratch, out: Floats, at: int) -> None:
     """Write one vector of pdfs' scores at a flat index."""
     streams = model.weights.shape[1]
-    scale = np.float32(0)
+    scale = f32(0)
     for stream in range(streams):
         row = frame * streams + stream
         total = simd.splat(0.0)
         for place in range(1, scratch.chosen[row, 0] + 1):
-            k = np.uint32(scratch.chosen[row, np.uint32(place)])
+            k = u32(scratch.chosen[row, u32(place)])
             weights = simd.load_bytes(model.weights, _weights_at(model, pdfs, stream, k))
             total = total + weights * simd.splat(scratch.densities[row, k])
         if stream:

@@ -15,7 +15,8 @@ LOOK_AHEAD_SECONDS = 15.0
 """How far decoding trails the audio when it need not be live."""
 WARM_UP_SECONDS = 1.0
 """A live stream's first speech waits for this much activity, or for a pause."""
-PRIOR_SECONDS = 0.5
+PRIOR_SECONDS = 1.5
+"""The recipe's typical mean weighs as much as this much activity."""
 
 
 class MeanNormaliser:

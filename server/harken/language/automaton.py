@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from harken.arrays import Floats, Ints, Records, offsets
-from harken.kernel import step
+from harken.kernel import f32, i64, step, u32
 
 STATE = np.dtype([("first", "i4"), ("backoff", "i4"), ("backoff_weight", "f4"), ("final", "f4")])
 """`backoff` is the state to ask about a pronunciation that has no arc here, or -1."""
 BLOCK = 32
-NEVER = np.float32(-np.inf)
+NEVER = f32(-np.inf)
 
 
 class Automaton(NamedTuple):
@@ -64,30 +64,30 @@ def _lower_bound(values: Ints, low: int, high: int, value: int) -> int:
     size = high - low
     while size > 1:
         half = size >> 1
-        low += half if values[np.uint32(low + half - 1)] < value else 0
+        low += half if values[u32(low + half - 1)] < value else 0
         size -= half
-    return low + 1 if size == 1 and values[np.uint32(low)] < value else low
+    return low + 1 if size == 1 and values[u32(low)] < value else low
 
 
 @step
 def find_arc(automaton: Automaton, state: int, pron: int) -> int:
     """The state's own arc for a pronunciation, or -1."""
     end = automaton.states[state + 1].first
-    arc = _lower_bound(automaton.pron, np.int64(automaton.states[state].first), end, pron)
+    arc = _lower_bound(automaton.pron, i64(automaton.states[state].first), end, pron)
     return arc if arc < end and automaton.pron[arc] == pron else -1
 
 
 @step
-def best_in_range(automaton: Automaton, state: int, low: int, high: int) -> np.float32:
+def best_in_range(automaton: Automaton, state: int, low: int, high: int) -> float:
     """The highest weight among the state's own arcs for pronunciations low <= p < high."""
     end = automaton.states[state + 1].first
-    arc = _lower_bound(automaton.pron, np.int64(automaton.states[state].first), end, low)
+    arc = _lower_bound(automaton.pron, i64(automaton.states[state].first), end, low)
     best = NEVER
-    while arc < end and automaton.pron[np.uint32(arc)] < high:
+    while arc < end and automaton.pron[u32(arc)] < high:
         if arc % BLOCK == 0 and arc + BLOCK <= end and automaton.pron[arc + BLOCK - 1] < high:
             best = max(best, automaton.block_best[arc // BLOCK])
             arc += BLOCK
         else:
-            best = max(best, automaton.weight[np.uint32(arc)])
+            best = max(best, automaton.weight[u32(arc)])
             arc += 1
     return best

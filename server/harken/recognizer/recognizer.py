@@ -8,6 +8,7 @@ import numpy as np
 from harken import cache
 from harken.api.options import AudioFormat, Options, SearchSettings
 from harken.api.results import ModelInfo, Transcript
+from harken.api.streaming import StreamConfig
 from harken.audio.files import open_audio
 from harken.recognizer.resources import PathName, load_resources
 from harken.recognizer.stream import Stream
@@ -45,9 +46,8 @@ class Recognizer:
         self, source: PathName | bytes | BinaryIO, options: Options | None = None
     ) -> Transcript:
         """Transcribe an audio file, given as a path, its bytes or an open binary file."""
-        options = options or Options()
         with open_audio(source) as audio:
-            stream = self.stream(options.model_copy(update={"live": bool(options.live)}), audio.format)
+            stream = self.stream(StreamConfig.for_file(audio.format, options).options, audio.format)
             segments = [segment for chunk in audio for segment in stream.feed(chunk)]
         return Transcript.of(segments + stream.finish(), stream.duration)
 

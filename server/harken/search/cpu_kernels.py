@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harken.arrays import Floats, Ints, Records
-from harken.kernel import kernel, step
+from harken.kernel import f32, kernel, step, u32, u64
 from harken.language.automaton import NEVER
 from harken.search.graph import JUNCTION, NO_SPAN
 from harken.search.lookahead import look_ahead, look_up
@@ -89,20 +89,20 @@ def _offer(
     status = work.status[0]
     if score > status.best:
         status.best, status.cutoff = score, score - status.beam
-    mask = np.uint64(len(work.table) - 1)
-    mixed = np.uint64(node * 0x9E3779B1 + state * 0x85EBCA77 + origin.label * 0xC2B2AE3D)
-    slot = mixed >> np.uint64(12) & mask
+    mask = u64(len(work.table) - 1)
+    mixed = u64(node * 0x9E3779B1 + state * 0x85EBCA77 + origin.label * 0xC2B2AE3D)
+    slot = mixed >> u64(12) & mask
     while work.table[slot] >= 0:
-        token = work.tokens[np.uint32(work.table[slot])]
+        token = work.tokens[u32(work.table[slot])]
         if (token.node == node) & (token.state == state) & (token.label == origin.label):
             better = score > token.score
             token.history = origin.history if better else token.history
             token.score = max(score, token.score)
             return
-        slot = slot + np.uint64(1) & mask
+        slot = slot + u64(1) & mask
     if status.tokens < len(work.tokens):
         work.table[slot] = status.tokens
-        fresh = work.tokens[np.uint32(status.tokens)]
+        fresh = work.tokens[u32(status.tokens)]
         _write(fresh, node, state, origin.label, origin.history, score, ahead)
         status.tokens += 1
 
@@ -114,7 +114,7 @@ def _enqueue(
     status = work.status[0]
     if score < status.floor or status.queued == len(work.queue):
         return False
-    _write(work.queue[np.uint32(status.queued)], node, state, label, history, score, ahead)
+    _write(work.queue[u32(status.queued)], node, state, label, history, score, ahead)
     status.queued += 1
     return True
 
@@ -124,8 +124,8 @@ def _arcs_of(network: Network, node: int) -> tuple[Records, int]:
     """The array that holds a node, and the node's place in it."""
     count = len(network.graph.arcs)
     if node < count:
-        return network.graph.arcs, np.uint32(node)
-    return network.side_graph.arcs, np.uint32(node - count)
+        return network.graph.arcs, u32(node)
+    return network.side_graph.arcs, u32(node - count)
 
 
 @step
@@ -148,7 +148,7 @@ def _cross_junction(
         if node < 0:
             continue
         arcs, head = _arcs_of(network, node)
-        state, gain, ahead = token.state, np.float32(0), np.float32(0)
+        state, gain, ahead = token.state, f32(0), f32(0)
         span = arcs[head].span
         if span != NO_SPAN:
             answer = look_ahead(network, work.tuning[0], work.cache, work.scratch, state, span)
@@ -163,15 +163,15 @@ def _expand(network: Network, work: Workspace, token: np.record, emission: Float
     """Pass a token along its node's self-loop and arcs."""
     status, tuning = work.status[0], work.tuning[0]
     arcs, head = _arcs_of(network, token.node)
-    score = token.score + arcs[head].weight + emission[np.uint32(arcs[head].pdf)]
+    score = token.score + arcs[head].weight + emission[u32(arcs[head].pdf)]
     if score >= status.cutoff:
         _offer(work, token, token.node, token.state, score, token.ahead)
     for index in range(head + 1, arcs[head].target):
-        arc = arcs[np.uint32(index)]
+        arc = arcs[u32(index)]
         score = token.score + arc.weight
         if arc.pdf >= 0:
             # Look-ahead only falls along a path, so the cheap test can come first.
-            score += emission[np.uint32(arc.pdf)]
+            score += emission[u32(arc.pdf)]
             if score < status.cutoff:
                 continue
             state, ahead = token.state, token.ahead
@@ -198,14 +198,14 @@ def _beam_for_max_active(work: Workspace) -> float:
     if status.tokens <= tuning.max_active:
         return tuning.beam
     work.scratch[:] = 0
-    scale, best = np.float32(BINS - 1) / tuning.beam, status.best
+    scale, best = f32(BINS - 1) / tuning.beam, status.best
     for token in work.tokens[: status.tokens]:
-        work.scratch[np.uint32(min((best - token.score) * scale, np.float32(BINS - 1)))] += 1
+        work.scratch[u32(min((best - token.score) * scale, f32(BINS - 1)))] += 1
     held = 0
     for width in range(1, BINS - 1):
         held += work.scratch[width - 1]
         if held + work.scratch[width] > tuning.max_active:
-            return np.float32(width) / scale
+            return f32(width) / scale
     return tuning.beam
 
 
@@ -217,7 +217,7 @@ def _begin_frame(work: Workspace) -> None:
     queued, leader = 0, 0
     for token in work.tokens[: status.tokens]:
         score = token.score - best
-        kept = work.queue[np.uint32(queued)]
+        kept = work.queue[u32(queued)]
         _write(kept, token.node, token.state, token.label, token.history, score, token.ahead)
         leader = queued if score == 0 else leader
         queued += score >= -beam
@@ -229,8 +229,8 @@ def _begin_frame(work: Workspace) -> None:
     work.table[:] = -1
     status.offset += best
     status.queued, status.tokens = queued, 0
-    status.best, status.cutoff = NEVER, np.float32(-1e30)
-    status.beam = min(tuning.beam, beam + np.float32(_BEAM_MARGIN))
+    status.best, status.cutoff = NEVER, f32(-1e30)
+    status.beam = min(tuning.beam, beam + f32(_BEAM_MARGIN))
     status.floor = -beam
 
 
@@ -245,8 +245,8 @@ def decode_frames(network: Network, work: Workspace, scores: Floats) -> int:
         index = 0
         while index < status.queued:
             if index + _PREFETCH < status.queued:
-                prefetch(network.graph.arcs, work.queue[np.uint32(index + _PREFETCH)].node)
-            _expand(network, work, work.queue[np.uint32(index)], scores[frame])
+                prefetch(network.graph.arcs, work.queue[u32(index + _PREFETCH)].node)
+            _expand(network, work, work.queue[u32(index)], scores[frame])
             index += 1
         status.frame += 1
     return len(scores)

@@ -73,11 +73,11 @@ class _Nodes(NamedTuple):
 
 
 def _expand_hmms(tree: Tree, hmms: Hmms) -> tuple[_Nodes, _Links]:
-    """Give each edge its states. HMMs from one vertex share them for as long as their pdfs agree."""
+    """Give each edge its states. HMMs from one vertex share them while their pdfs agree."""
     source, hmm, target = tree.edges
     size = hmms.pdfs.shape[1]
     topology, pdfs = hmms.topology[hmm], hmms.pdfs[hmm]
-    backward = np.tril(np.isfinite(hmms.transitions[:, :size, :size]), -1).any(axis=(1, 2))
+    backward = np.tril(np.isfinite(hmms.transitions[:, :size, :size]), -1).sum(axis=(1, 2)) > 0
     cyclic = backward[topology]
     group = source << 32 | np.where(cyclic, len(backward) + hmm, topology)
     group = np.unique(group, return_inverse=True)[1]
@@ -85,8 +85,8 @@ def _expand_hmms(tree: Tree, hmms: Hmms) -> tuple[_Nodes, _Links]:
     ranges = np.zeros((2, tree.vertices), np.int64)
     ranges[:, : tree.ranges.shape[1]] = tree.ranges
     beyond = np.where(target >= hmms.of_phone.shape[1] ** 2, ranges[:, target], 0)
-    nothing = np.full(tree.vertices, -1)
-    parts = [_Nodes(nothing, np.full(tree.vertices, -np.inf, np.float32), *ranges, nothing)]
+    nothing, no_loop = np.full(tree.vertices, -1), np.full(tree.vertices, -np.inf, np.float32)
+    parts = [_Nodes(nothing, no_loop, ranges[0], ranges[1], nothing)]
     total, states = tree.vertices, []
     for k in range(size):
         _, one, group = np.unique(
@@ -112,11 +112,10 @@ def _expand_hmms(tree: Tree, hmms: Hmms) -> tuple[_Nodes, _Links]:
 
 def _scramble(high: Ints, low: Floats) -> Ints:
     """A 64-bit hash of each pair (SplitMix64's finaliser)."""
-    x = (high.astype(np.int64) << 32 | low.view(np.uint32)).view(np.uint64)
+    x: Ints = (high.astype(np.int64) << 32 | low.view(np.uint32)).view(np.uint64)
     x = (x ^ x >> 30) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ x >> 27) * np.uint64(0x94D049BB133111EB)
-    mixed: Ints = x ^ x >> 31
-    return mixed
+    return x ^ x >> 31
 
 
 def _merge_suffixes(nodes: _Nodes, links: _Links) -> _Links:
@@ -181,9 +180,9 @@ def _lay_out(nodes: _Nodes, links: _Links, labels: Ints, junctions: int) -> Grap
     keys, spans[has_span] = keys[order], np.argsort(order)[span]
 
     degree = np.bincount(links.source, minlength=len(spans))
-    used = degree > 0
-    used[links.target[links.target >= junctions]] = True
-    used = np.flatnonzero(used)
+    is_used = degree > 0
+    is_used[links.target[links.target >= junctions]] = True
+    used = np.flatnonzero(is_used)
     used = used[np.argsort(nodes.low[used], kind="stable")]
     ends = np.cumsum(degree[used] + 1)
     head = np.full(len(spans), -1)
@@ -198,7 +197,9 @@ def _lay_out(nodes: _Nodes, links: _Links, labels: Ints, junctions: int) -> Grap
         np.where(kinds[0], target, head[target]),
         weight,
         np.select(kinds, [JUNCTION, LABEL], nodes.pdf[target]),
-        np.select([*kinds, spans[target] == spans[source]], [NO_SPAN, labels, NO_SPAN], spans[target]),
+        np.select(
+            [*kinds, spans[target] == spans[source]], [NO_SPAN, labels, NO_SPAN], spans[target]
+        ),
     )
     is_head = np.zeros(len(arcs), np.bool_)
     is_head[head[used]] = True

@@ -9,7 +9,7 @@ recombination dropped, with their true scores.
 import numpy as np
 
 from harken.arrays import Floats, Ints, Records
-from harken.kernel import kernel, step
+from harken.kernel import i64, kernel, step
 from harken.search.network import Network, final_score, label_score
 from harken.search.path import Step
 
@@ -33,7 +33,7 @@ def _node_at(
     nodes: Records, count: int, latest: Ints, point: int, end: np.record, state: int
 ) -> int:
     """The node for a state at a point. If there is none, it is made as number `count`."""
-    node = np.int64(latest[point])
+    node = i64(latest[point])
     while node >= 0 and nodes[node].state != state:
         node = nodes[node].sibling
     if node >= 0:
@@ -72,7 +72,7 @@ def connect_ends(
         before = ends[end.previous]
         language, _ = label_score(network, tuning[0], before.state, end.label)
         acoustic = end.score - before.score - language
-        source = np.int64(latest[point[end.previous]])
+        source = i64(latest[point[end.previous]])
         while source >= 0:
             language, state = label_score(network, tuning[0], nodes[source].state, end.label)
             total = nodes[source].best + acoustic + language

@@ -9,7 +9,7 @@ word's score and lets tokens recombine early.
 import numpy as np
 
 from harken.arrays import Ints, Records
-from harken.kernel import step
+from harken.kernel import i64, step, u32
 from harken.language.automaton import NEVER, best_in_range
 from harken.search.network import Network, automaton_of, back_off, label_score
 
@@ -26,13 +26,13 @@ def empty_cache() -> Records:
 
 @step
 def _key(state: int, question: int) -> int:
-    return np.int64(state) << 32 | np.int64(np.uint32(question))
+    return i64(state) << 32 | i64(u32(question))
 
 
 @step
 def _slot(cache: Records, key: int) -> np.record:
     """One state's answers about neighbouring spans are neighbours, and so share cache lines."""
-    return cache[np.uint32(((key >> 32) * 0x9E3779B1 >> 14) + key & (1 << CACHE_BITS) - 1)]
+    return cache[u32(((key >> 32) * 0x9E3779B1 >> 14) + key & (1 << CACHE_BITS) - 1)]
 
 
 @step
@@ -46,13 +46,13 @@ def look_ahead(
         return answer
 
     # Go down the back-off chain to the first known answer, then answer each state coming back.
-    depth, below = 0, np.int64(state)
+    depth, below = 0, i64(state)
     gain, ahead, landing = NEVER, NEVER, -1
     while below >= 0:
         key = _key(below, span)
         answer = _slot(cache, key)
         if answer.key == key:
-            gain, ahead, landing = answer.gain, answer.ahead, np.int64(answer.state)
+            gain, ahead, landing = answer.gain, answer.ahead, i64(answer.state)
             break
         chain[depth] = below
         depth += 1
@@ -65,7 +65,7 @@ def look_ahead(
         gain += tuning.lm_weight * back_off(network, chain[level])[1]
         if own > NEVER:
             gain = ahead = max(gain, tuning.lm_weight * own + tuning.word_penalty)
-            landing = np.int64(chain[level])
+            landing = i64(chain[level])
         key = _key(chain[level], span)
         answer = _slot(cache, key)
         answer.key, answer.gain, answer.ahead, answer.state = key, gain, ahead, landing

@@ -6,7 +6,7 @@ import numpy as np
 
 from harken.acoustic.contract import Tuning
 from harken.arrays import Ints
-from harken.kernel import step
+from harken.kernel import f32, i64, step
 from harken.language.automaton import NEVER, Automaton, find_arc
 from harken.search.graph import Graph
 from harken.search.tree import NOISE, PAUSE
@@ -33,8 +33,8 @@ class Network(NamedTuple):
     @classmethod
     def of(cls, graph: Graph, automaton: Automaton, phones: int, silence: int) -> "Network":
         pauses = (np.arange(phones * phones) % phones == silence).astype(np.int8)
-        side_graph = Graph(*(array[:0] for array in graph))
-        return cls(graph, automaton, side_graph, Automaton(*(a[:0] for a in automaton)), pauses)
+        no_graph = Graph._make(array[:0] for array in graph)
+        return cls(graph, automaton, no_graph, Automaton._make(a[:0] for a in automaton), pauses)
 
 
 def tuning_record(tuning: Tuning) -> np.ndarray:
@@ -46,29 +46,29 @@ def automaton_of(network: Network, state: int) -> tuple[Automaton, int]:
     """The automaton that holds a state, and the state's number in it."""
     count = len(network.automaton.states) - 1
     if state < count:
-        return network.automaton, np.int64(state)
+        return network.automaton, i64(state)
     return network.side_automaton, state - count
 
 
 @step
-def back_off(network: Network, state: int) -> tuple[int, np.float32]:
+def back_off(network: Network, state: int) -> tuple[int, float]:
     """The next state to ask, or -1, and the weight of doing so."""
     automaton, local = automaton_of(network, state)
     entry = automaton.states[local]
     if entry.backoff < 0 and local == state and len(network.side_automaton.states):
         return len(automaton.states) - 1, entry.backoff_weight
-    return np.int64(entry.backoff), entry.backoff_weight
+    return i64(entry.backoff), entry.backoff_weight
 
 
 @step
-def advance(network: Network, state: int, pron: int) -> tuple[np.float32, int]:
+def advance(network: Network, state: int, pron: int) -> tuple[float, int]:
     """A word's language model score, unweighted, and the state after it."""
-    paid = np.float32(0)
+    paid = f32(0)
     while state >= 0:
         automaton, local = automaton_of(network, state)
         arc = find_arc(automaton, local, pron)
         if arc >= 0:
-            return paid + automaton.weight[arc], np.int64(automaton.target[arc])
+            return paid + automaton.weight[arc], i64(automaton.target[arc])
         state, weight = back_off(network, state)
         paid += weight
     return NEVER, -1
@@ -78,10 +78,10 @@ def advance(network: Network, state: int, pron: int) -> tuple[np.float32, int]:
 def label_score(network: Network, tuning: np.record, state: int, label: int) -> tuple[float, int]:
     """What a word or filler adds to a path's score, and the state after it."""
     if label == PAUSE:
-        return tuning.silence_penalty, np.int64(state)
+        return tuning.silence_penalty, i64(state)
     if label == NOISE:
-        return tuning.noise_penalty, np.int64(state)
-    score, state = advance(network, np.int64(state), label)
+        return tuning.noise_penalty, i64(state)
+    score, state = advance(network, i64(state), label)
     return tuning.lm_weight * score + tuning.word_penalty, state
 
 

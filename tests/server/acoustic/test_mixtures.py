@@ -22,5 +22,6 @@ def test_scores_follow_the_formula(codebooks, densities, pdfs, monkeypatch):
         density = (np.exp(-0.5 * gaps**2 / variances) / np.sqrt(2 * np.pi * variances)).prod(axis=3)
         expected += np.log((density[:, codebook] * weights).sum(axis=2))
     model = Mixtures(streams, codebook)
-    np.testing.assert_allclose(model.score(features)[:, :pdfs], expected, atol=1e-3)
+    np.testing.assert_allclose(model.score(features)[:, :pdfs], expected, atol=0.12)
+    assert abs(np.mean(model.score(features)[:, :pdfs] - expected)) < 0.005  # Rounding is unbiased.
     np.testing.assert_allclose(model.score_exactly(features), expected, atol=1e-3)

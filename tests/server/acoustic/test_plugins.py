@@ -27,6 +27,8 @@ def test_a_broken_plugin_is_reported_and_stops_no_other(tmp_path):
     (info / "METADATA").write_text("Name: broken\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[harken.backends]\nbroken = no_such_module:Thing\n")
     code = "from harken.acoustic.discovery import backends; print(*backends())"
-    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
     assert "senone" in done.stdout
     assert "'broken' (no_such_module:Thing) cannot be loaded" in done.stderr

@@ -94,7 +94,9 @@ def test_other_models_agree_with_pocketsphinx(name):
     lexicon = Lexicon.of((word.lower(), (0,)) for word in vocabulary)
     automaton, rng = compile_ngrams(model, lexicon), np.random.default_rng(0)
     sentences = [rng.choice(vocabulary, 4).tolist() for _ in range(50)]
-    differences = [sentence_score(automaton, lexicon, s) - oracle_score(oracle, s) for s in sentences]
+    differences = [
+        sentence_score(automaton, lexicon, s) - oracle_score(oracle, s) for s in sentences
+    ]
     assert np.ptp(differences) < 0.01
 
 

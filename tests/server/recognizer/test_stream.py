@@ -64,20 +64,17 @@ def test_another_lexicon_and_language_model():
 
 
 def test_a_word_added_to_the_lexicon_alone_is_recognised(recognizer, tmp_path):
-    lexicon = recognizer._resources.lexicon
-    phones = recognizer._resources.model.phones
-    lines = [
-        " ".join([word.replace("afternoon", "Siesta-Time"), *(phones[p] for p in lexicon.pronunciation(pron))])
-        for word in CLIP_TEXT.split()
-        for pron in lexicon.find(word)
-    ]
+    usual = recognizer._resources.model.lexicon.read_text().splitlines()
+    lines = [line.replace("afternoon ", "Siesta-Time ") for line in usual if line[0] in "abcimtw"]
     (tmp_path / "words").write_text("\n".join(lines))
     heard = harken.Recognizer(lexicon=tmp_path / "words").transcribe(CLIP).text
     assert heard == CLIP_TEXT.replace("afternoon", "Siesta-Time")
 
 
 @settings(max_examples=12)
-@given(st.lists(st.integers(0, 40_000), max_size=30), st.booleans(), st.sampled_from([16000, 17001]))
+@given(
+    st.lists(st.integers(0, 40_000), max_size=30), st.booleans(), st.sampled_from([16000, 17001])
+)
 def test_chunking_changes_nothing(recognizer, sizes, live, rate):
     data = np.concatenate([SAMPLES[:30000], hiss(1.2), SAMPLES[30000:]]).tobytes()
     cuts = [0, *itertools.accumulate(sizes), len(data)]

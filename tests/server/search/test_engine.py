@@ -33,7 +33,9 @@ def test_unpruned_engine_agrees_with_the_reference(seed):
     lattice = decode(network, UNPRUNED, scores).end()
     assert lattice.score == pytest.approx(score, abs=1e-3)
     # Toy HMMs share so many pdfs that boundaries can tie; the words and their order cannot.
-    words = [[lexicon.spelling(s.label) for s in p if s.label >= 0] for p in (path, lattice.best_path())]
+    words = [
+        [lexicon.spelling(s.label) for s in p if s.label >= 0] for p in (path, lattice.best_path())
+    ]
     assert sorted(words[0]) == sorted(words[1])
 
 
