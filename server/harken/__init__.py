@@ -7,10 +7,22 @@ from harken.api.errors import AudioError, HarkenError, InputError, ModelError
 
 if TYPE_CHECKING:
     from harken.api.options import AudioFormat, Endpointing, Options, SearchSettings
-    from harken.api.results import ModelInfo, Segment, Transcript, Word
+    from harken.api.results import (
+        AlignedWord,
+        Alignment,
+        Alternative,
+        ModelInfo,
+        Phone,
+        Segment,
+        Transcript,
+        Word,
+    )
     from harken.recognizer import Recognizer, Stream
 
 __all__ = [
+    "AlignedWord",
+    "Alignment",
+    "Alternative",
     "AudioError",
     "AudioFormat",
     "Endpointing",
@@ -19,6 +31,7 @@ __all__ = [
     "ModelError",
     "ModelInfo",
     "Options",
+    "Phone",
     "Recognizer",
     "SearchSettings",
     "Segment",

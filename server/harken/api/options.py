@@ -1,11 +1,16 @@
 """What a caller can ask for."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Seconds = float
 Encoding = Literal["s16le", "f32le"]
+
+MAX_PHRASES = 20_000
+MAX_HINTS = 2_000
+MAX_GRAMMAR = 500_000
+"""Characters."""
 
 
 class Settings(BaseModel):
@@ -38,6 +43,22 @@ class Options(Settings):
     """Decode audio as it arrives. When false, decoding trails the audio by some seconds and
     uses them to normalise the channel. Unset: true for a stream, false for a file."""
     endpointing: Endpointing = Endpointing()
+    phrases: tuple[str, ...] = Field(default=(), max_length=MAX_PHRASES)
+    """Hear only these, one to a segment. Other speech is rejected."""
+    grammar: str | None = Field(default=None, max_length=MAX_GRAMMAR)
+    """Likewise, for the sentences of a JSGF grammar. This is its text, not a path."""
+    strictness: float = Field(default=0.5, ge=0, le=1)
+    """How readily speech is rejected as outside the phrases or grammar. 0 accepts any match."""
+    hints: tuple[str, ...] = Field(default=(), max_length=MAX_HINTS)
+    """Words and phrases to favour in open dictation."""
+    alternatives: int = Field(default=0, ge=0, le=100)
+    """List up to this many readings of each final segment, the best included."""
+
+    @model_validator(mode="after")
+    def _one_language(self) -> Self:
+        if bool(self.phrases) + (self.grammar is not None) + bool(self.hints) > 1:
+            raise ValueError("give only one of phrases, grammar and hints")
+        return self
 
 
 class SearchSettings(Settings):

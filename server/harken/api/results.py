@@ -19,6 +19,14 @@ class Word(Result):
     """The chance that the word is right. Partial results have none."""
 
 
+class Alternative(Result):
+    """One reading of a segment."""
+
+    text: str
+    confidence: float
+    """Its share of the probability of all the readings that the search kept."""
+
+
 class Segment(Result):
     """The speech between two endpoints."""
 
@@ -26,7 +34,14 @@ class Segment(Result):
     end: Seconds
     text: str
     confidence: float | None = None
+    """The mean of its words'."""
     words: tuple[Word, ...] = ()
+    alternatives: tuple[Alternative, ...] = ()
+    """If they were asked for. The first is `text`."""
+    tags: tuple[str, ...] = ()
+    """The grammar's tags along the words, in order."""
+    rejected: bool = False
+    """Speech outside the phrases or grammar. Such a segment has no text."""
 
 
 class Transcript(Result):
@@ -40,6 +55,26 @@ class Transcript(Result):
     def of(cls, segments: list[Segment], duration: Seconds) -> "Transcript":
         text = " ".join(segment.text for segment in segments if segment.text)
         return cls(duration=duration, text=text, segments=tuple(segments))
+
+
+class Phone(Result):
+    phone: str
+    start: Seconds
+    end: Seconds
+
+
+class AlignedWord(Result):
+    word: str
+    start: Seconds
+    end: Seconds
+    phones: tuple[Phone, ...] = ()
+
+
+class Alignment(Result):
+    """Where the words of a known text lie in a recording."""
+
+    duration: Seconds
+    words: tuple[AlignedWord, ...] = ()
 
 
 class ModelInfo(Result):

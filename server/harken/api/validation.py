@@ -19,6 +19,8 @@ def validated(
     except ValidationError as error:
         problems = [
             f"{label([str(part) for part in problem['loc']])}: {problem['msg']}"
+            if problem["loc"]
+            else problem["msg"].removeprefix("Value error, ")
             for problem in error.errors()
         ]
         raise InputError("; ".join(problems)) from None
