@@ -8,6 +8,7 @@ from harken.api.errors import ModelError
 from harken.arrays import Floats, Ints
 from harken.binary import BinaryReader
 from harken.cache import cached_arrays, fingerprint
+from harken.features.narrowing import narrow
 from harken.features.recipe import DELTA, DOUBLE_DELTA, FeatureRecipe
 from harken.textfile import read_lines
 
@@ -31,6 +32,7 @@ __all__ = [
     "Tuning",
     "cached_arrays",
     "fingerprint",
+    "narrow",
     "read_lines",
 ]
 

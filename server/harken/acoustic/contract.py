@@ -10,6 +10,8 @@ from enum import IntEnum
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from harken.api.options import Settings
 from harken.arrays import Floats, Ints
 from harken.features.recipe import FeatureRecipe
@@ -55,6 +57,12 @@ class Tuning(Settings):
     """Only words that end this close to the best token are continued."""
     max_active: int = 4000
 
+    def for_grammars(self) -> "Tuning":
+        """A grammar's words cost nothing, and its few paths leave room for a wider beam."""
+        beam = 1.5 * self.beam
+        penalty = self.word_penalty - 2 * self.lm_weight
+        return self.model_copy(update={"beam": beam, "word_beam": beam, "word_penalty": penalty})
+
 
 class AcousticModel(ABC):
     """A loaded model. It is shared among streams, so it keeps no state between calls."""
@@ -84,6 +92,16 @@ class AcousticModel(ABC):
 
         Each row depends on its own frame alone. There is always at least one frame.
         """
+
+    def score_some(self, features: Floats, pdfs: Ints) -> Floats:
+        """Those columns of `score`, for any number of frames. Override it if less work will do."""
+        blocks = range(0, len(features), 64)
+        return np.concatenate([self.score(features[at : at + 64])[:, pdfs] for at in blocks])
+
+    def narrowed(self, band_hz: float) -> "AcousticModel":
+        """The model to use for audio with nothing above `band_hz`: the same HMMs, but perhaps
+        another recipe. It is asked for on every stream, so keep what takes time to make."""
+        return self
 
 
 class Backend(ABC):

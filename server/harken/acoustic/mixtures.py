@@ -175,6 +175,19 @@ class Mixtures:
         if len(codebook) > 2 * len(streams[0].means) and len(streams) <= _MAX_TIED_STREAMS:
             self._packed = self._pack()
 
+    def projected(self, matrix: Floats) -> "Mixtures | None":
+        """The mixtures of `features @ matrix`, if each new column draws on one stream alone."""
+        streams = []
+        for stream in self.streams:
+            columns = np.flatnonzero(matrix[stream.columns].any(axis=0))
+            part = matrix[stream.columns][:, columns]
+            variances = np.nan_to_num(stream.variances, posinf=0) @ part**2
+            variances[np.isinf(stream.variances).any(axis=2)] = np.inf
+            streams.append(MixtureStream(columns, stream.means @ part, variances, stream.weights))
+        if sum(len(stream.columns) for stream in streams) > matrix.shape[1]:
+            return None
+        return Mixtures(streams, self.codebook)
+
     def _pack(self) -> _Packed:
         codebooks, densities, _ = self.streams[0].means.shape
         padded = -(-densities // LANES) * LANES

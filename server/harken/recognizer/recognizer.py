@@ -1,17 +1,19 @@
 """The entry point of the Python API."""
 
 from collections.abc import Callable
-from typing import BinaryIO
 
 import numpy as np
 
 from harken import cache
 from harken.api.options import AudioFormat, Options, SearchSettings
-from harken.api.results import ModelInfo, Transcript
+from harken.api.results import Alignment, ModelInfo, Transcript
 from harken.api.streaming import StreamConfig
-from harken.audio.files import open_audio
+from harken.audio.files import Source, open_audio
+from harken.recognizer.aligner import align
+from harken.recognizer.hearing import Hearing
 from harken.recognizer.resources import PathName, load_resources
 from harken.recognizer.stream import Stream
+from harken.recognizer.task import Tasks
 
 
 class Recognizer:
@@ -32,6 +34,7 @@ class Recognizer:
         """
         with cache.reporting(progress):
             self._resources = load_resources(model, lm, lexicon, search or SearchSettings())
+            self._tasks = Tasks(self._resources)
             self._warm_up()
 
     @property
@@ -40,16 +43,22 @@ class Recognizer:
 
     def stream(self, options: Options | None = None, format: AudioFormat | None = None) -> Stream:
         """Open a stream of raw audio, by default 16 kHz 16-bit mono."""
-        return Stream(self._resources, options or Options(), format or AudioFormat())
+        options = options or Options()
+        task = self._tasks.for_options(options)
+        return Stream(self._resources.model, task, options, format or AudioFormat())
 
-    def transcribe(
-        self, source: PathName | bytes | BinaryIO, options: Options | None = None
-    ) -> Transcript:
+    def transcribe(self, source: Source, options: Options | None = None) -> Transcript:
         """Transcribe an audio file, given as a path, its bytes or an open binary file."""
         with open_audio(source) as audio:
             stream = self.stream(StreamConfig.for_file(audio.format, options).options, audio.format)
             segments = [segment for chunk in audio for segment in stream.feed(chunk)]
         return Transcript.of(segments + stream.finish(), stream.duration)
+
+    def align(self, source: Source, text: str) -> Alignment:
+        """Find the times of a known text's words and phones. Case and punctuation do not matter."""
+        task = self._tasks.for_text(text)
+        with open_audio(source) as audio:
+            return align(task, Hearing(self._resources.model, audio.format, live=False), audio)
 
     def _warm_up(self) -> None:
         """Decode a burst of noise, so that no caller's first audio waits for a kernel."""

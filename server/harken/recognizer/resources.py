@@ -23,6 +23,7 @@ class Resources:
     info: ModelInfo
     model: AcousticModel
     lexicon: Lexicon
+    phones: Phones
     network: Network
     tuning: Tuning
 
@@ -52,4 +53,4 @@ def load_resources(
     )
     network = Network.of(Graph(**graph), automaton, phones.size, phones.silence)
     tuning = model.tuning.model_copy(update=search.model_dump(exclude_none=True))
-    return Resources(info, model, lexicon, network, tuning)
+    return Resources(info, model, lexicon, phones, network, tuning)

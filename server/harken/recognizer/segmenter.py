@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harken.arrays import Floats
+from harken.arrays import Floats, Records
 from harken.features.frontend import Block
+from harken.search.background import FIT, Background
 from harken.search.cpu import CpuSearch
 from harken.search.endpoint import Endpoint, Endpointer
 from harken.search.lattice import Lattice
@@ -23,7 +24,11 @@ class Utterance(NamedTuple):
     start: int
     """Its first frame in the stream. The lattice counts frames from here."""
     features: Floats
+    fit: Records
+    """The background's, for each frame."""
     lattice: Lattice
+    path: list[Step]
+    """The lattice's best."""
 
 
 class Segmenter:
@@ -33,10 +38,13 @@ class Segmenter:
         self,
         search: CpuSearch,
         score: Callable[[Floats], Floats],
+        background: Background,
         endpointer: Endpointer,
         frame_seconds: float,
     ) -> None:
         self._search, self._score, self._endpointer = search, score, endpointer
+        self._background = background
+        self._fit = np.zeros(0, FIT)
         self._pre_roll = round(_PRE_ROLL_SECONDS / frame_seconds)
         self.start = 0
         """The stream's frame at which `_held` begins."""
@@ -58,7 +66,7 @@ class Segmenter:
             self._drop(max(0, sum(map(len, self._held)) - self._pre_roll))
             return
         path = self._search.best_path()
-        if endpoint := self._endpointer.check(path, self._search.frames, self._inactive):
+        if endpoint := self._endpointer.check(path, self._fit, self._inactive):
             yield self._end(endpoint)
             if endpoint.continues and self._held:
                 self._begin()
@@ -73,18 +81,20 @@ class Segmenter:
 
     def _begin(self) -> None:
         self._search.begin(self._state)
-        self._open = True
+        self._open, self._fit = True, self._fit[:0]
         self._decode(np.concatenate(self._held))
 
     def _decode(self, features: Floats) -> None:
         for start in range(0, len(features), _BLOCK_FRAMES):
-            self._search.advance(self._score(features[start : start + _BLOCK_FRAMES]))
+            scores = np.ascontiguousarray(self._score(features[start : start + _BLOCK_FRAMES]))
+            self._search.advance(scores)
+            self._fit = np.concatenate([self._fit, self._background.follow(scores)])
 
     def _end(self, endpoint: Endpoint) -> Utterance:
         lattice = self._search.end(endpoint.frame)
-        utterance = Utterance(self.start, np.concatenate(self._held)[: endpoint.frame], lattice)
-        path = lattice.best_path() if endpoint.continues else []
-        self._state = path[-1].state if path else None
+        features, path = np.concatenate(self._held)[: endpoint.frame], lattice.best_path()
+        utterance = Utterance(self.start, features, self._fit[: endpoint.frame], lattice, path)
+        self._state = path[-1].state if path and endpoint.continues else None
         self._open = False
         self._drop(endpoint.resume)
         return utterance

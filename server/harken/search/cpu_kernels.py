@@ -166,7 +166,7 @@ def _expand(network: Network, work: Workspace, token: np.record, emission: Float
     score = token.score + arcs[head].weight + emission[u32(arcs[head].pdf)]
     if score >= status.cutoff:
         _offer(work, token, token.node, token.state, score, token.ahead)
-    for index in range(head + 1, arcs[head].target):
+    for index in range(head + 1, head + arcs[head].target - token.node):
         arc = arcs[u32(index)]
         score = token.score + arc.weight
         if arc.pdf >= 0:
@@ -262,7 +262,7 @@ def end_sentence(network: Network, work: Workspace) -> bool:
     before = status.ends
     for token in work.tokens[: status.tokens]:
         arcs, head = _arcs_of(network, token.node)
-        for arc in arcs[head + 1 : arcs[head].target]:
+        for arc in arcs[head + 1 : head + arcs[head].target - token.node]:
             if (
                 arc.pdf == JUNCTION
                 and network.pauses[arc.target]

@@ -2,8 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from harken.api.options import Endpointing
+from harken.arrays import Floats, Records
 from harken.search.path import Step
+from harken.search.rejection import is_speech
 from harken.search.tree import NOISE, PAUSE
 
 _SETTLED_SECONDS = 1.0
@@ -46,9 +50,10 @@ class Endpointer:
             Rule(self._limit * 0.8, self._pause / 4),
         )
 
-    def check(self, path: list[Step], frames: int, inactive: int) -> Endpoint | None:
-        """`inactive` counts the latest frames in which the front end heard only steady sound."""
-        pause = _trailing_pause(path)
+    def check(self, path: list[Step], fit: Records, inactive: int) -> Endpoint | None:
+        """`fit` is the background's, for each frame so far. `inactive` counts the latest frames in
+        which the front end heard only steady sound."""
+        frames, pause = len(fit), _trailing_pause(path)
         if inactive >= self._pause:
             return Endpoint(None, frames, continues=False)
         if any(frames >= rule.length and pause >= rule.pause for rule in self._rules):
@@ -62,3 +67,26 @@ class Endpointer:
         # After the longest pause, or else after the latest word.
         cut = max(cuts, key=lambda step: (_trailing_pause([step]), step.end))
         return Endpoint(cut.end, cut.end, continues=True)
+
+
+class CommandEndpointer(Endpointer):
+    """Under a grammar, the best path may call other speech a pause, so the sound must decide.
+
+    A sentence that is not yet complete gets twice as long to go on.
+    """
+
+    def __init__(self, settings: Endpointing, frame_seconds: float, final: Floats) -> None:
+        """`final` is each language state's weight for ending there."""
+        super().__init__(settings, frame_seconds)
+        self._final = final
+
+    def check(self, path: list[Step], fit: Records, inactive: int) -> Endpoint | None:
+        frames = len(fit)
+        needed = self._pause * (2 if path and self._final[path[-1].state] == -np.inf else 1)
+        speech = np.flatnonzero(is_speech(fit[-round(2 * needed) :])[::-1])
+        pause = int(speech[0]) if len(speech) else min(frames, round(2 * needed))
+        if inactive >= needed or frames >= self._limit:
+            return Endpoint(None, frames, continues=False)
+        if pause >= needed:
+            return Endpoint(None, frames - min(pause, round(self._pause)) // 2, continues=False)
+        return None

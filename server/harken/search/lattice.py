@@ -23,7 +23,9 @@ NODE = np.dtype(
         ("sibling", "i4"),  # Another node at the same point, or -1.
     ]
 )
-ARC = np.dtype([("score", "f8"), ("source", "i4"), ("target", "i4"), ("label", "i4")], align=True)
+ARC = np.dtype(
+    [("score", "f8"), ("acoustic", "f4"), ("source", "i4"), ("target", "i4"), ("label", "i4")]
+)
 BEAM = 60.0
 """A path this far under the best one at the same point is left out."""
 
@@ -83,7 +85,7 @@ def connect_ends(
                 node_count += node == node_count
                 arc = arcs[arc_count]
                 arc.source, arc.target, arc.label = source, node, end.label
-                arc.score = acoustic + language
+                arc.score, arc.acoustic = acoustic + language, acoustic
                 if total > nodes[node].best:
                     nodes[node].best, nodes[node].arrival = total, arc_count
                     nodes[node].final = final_score(network, tuning[0], state)
@@ -101,6 +103,12 @@ def sum_paths(arcs: Records, scale: float, forward: Floats, backward: Floats) ->
     for arc in arcs[::-1]:
         score = backward[arc.target] + scale * arc.score
         backward[arc.source] = np.logaddexp(backward[arc.source], score)
+
+
+@kernel
+def complete_paths(arcs: Records, remaining: Floats) -> None:
+    for arc in arcs[::-1]:
+        remaining[arc.source] = max(remaining[arc.source], arc.score + remaining[arc.target])
 
 
 class Lattice:
@@ -137,7 +145,7 @@ class Lattice:
             while (arc := self.nodes["arrival"][node]) >= 0:
                 path.append(arc)
                 node = self.arcs["source"][arc]
-        return [self._step(arc) for arc in reversed(path)]
+        return [self.step(arc) for arc in reversed(path)]
 
     def posteriors(self, scale: float) -> Floats:
         """Each arc's share of all paths' probability, with scores multiplied by `scale`."""
@@ -150,7 +158,13 @@ class Lattice:
         shares: Floats = np.exp(through - total)
         return shares
 
-    def _step(self, arc: int) -> Step:
-        _, source, target, label = self.arcs.item(arc)
+    def completions(self) -> Floats:
+        """Each node's best score from there to the end."""
+        remaining = self.nodes["final"].copy()
+        complete_paths(self.arcs, remaining)
+        return remaining
+
+    def step(self, arc: int) -> Step:
+        _, acoustic, source, target, label = self.arcs.item(arc)
         start, end = self.nodes[source], self.nodes[target]
-        return Step(label, int(start["frame"]), int(end["frame"]), int(end["state"]))
+        return Step(label, int(start["frame"]), int(end["frame"]), int(end["state"]), acoustic)

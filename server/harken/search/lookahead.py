@@ -9,13 +9,14 @@ word's score and lets tokens recombine early.
 import numpy as np
 
 from harken.arrays import Ints, Records
-from harken.kernel import i64, step, u32
+from harken.kernel import f32, i64, step, u32
 from harken.language.automaton import NEVER, best_in_range
 from harken.search.network import Network, automaton_of, back_off, label_score
 
 ANSWER = np.dtype([("key", "i8"), ("gain", "f4"), ("ahead", "f4"), ("state", "i4")])
 """Add `gain` to a score and move to `state`. Of the gain, `ahead` is only an estimate."""
 CACHE_BITS = 16
+_SIDE_HOPE = 2.5
 
 
 def empty_cache() -> Records:
@@ -45,6 +46,12 @@ def look_ahead(
     if answer.key == key:
         return answer
 
+    side = span - len(network.graph.spans)
+    low, high = network.graph.spans[span] if side < 0 else network.side_graph.spans[side]
+    # A side word shares its first phones with no likelier word, and would meet its whole score
+    # before any of its sound: hope for more, and pay the rest as it ends.
+    hope = f32(_SIDE_HOPE) * tuning.next_word if side >= 0 else NEVER
+
     # Go down the back-off chain to the first known answer, then answer each state coming back.
     depth, below = 0, i64(state)
     gain, ahead, landing = NEVER, NEVER, -1
@@ -56,15 +63,13 @@ def look_ahead(
             break
         chain[depth] = below
         depth += 1
-        below, _ = back_off(network, below)
-    side = span - len(network.graph.spans)
-    bounds = network.graph.spans[span] if side < 0 else network.side_graph.spans[side]
+        below, _ = back_off(network, below, low)
     for level in range(depth - 1, -1, -1):
         automaton, local = automaton_of(network, chain[level])
-        own = best_in_range(automaton, local, bounds[0], bounds[1])
-        gain += tuning.lm_weight * back_off(network, chain[level])[1]
+        own = best_in_range(automaton, local, low, high)
+        gain += tuning.lm_weight * back_off(network, chain[level], low)[1]
         if own > NEVER:
-            gain = ahead = max(gain, tuning.lm_weight * own + tuning.word_penalty)
+            gain = ahead = max(gain, tuning.lm_weight * own + tuning.word_penalty, hope)
             landing = i64(chain[level])
         key = _key(chain[level], span)
         answer = _slot(cache, key)

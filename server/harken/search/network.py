@@ -6,9 +6,9 @@ import numpy as np
 
 from harken.acoustic.contract import Tuning
 from harken.arrays import Ints
-from harken.kernel import f32, i64, step
+from harken.kernel import f32, i64, kernel, step
 from harken.language.automaton import NEVER, Automaton, find_arc
-from harken.search.graph import Graph
+from harken.search.graph import JUNCTION, LABEL, NO_SPAN, Graph
 from harken.search.tree import NOISE, PAUSE
 
 TUNING = np.dtype(
@@ -19,14 +19,16 @@ TUNING = np.dtype(
 class Network(NamedTuple):
     """The side holds a few extra words for one request, and leaves the shared arrays untouched.
 
-    Its nodes, spans, pronunciations and states are numbered after the main ones, and the main
-    automaton's last back-off leads to the side's state 0. Without extra words, it is empty.
+    Its nodes, spans, pronunciations and states are numbered after the main ones. Asked about a
+    side pronunciation, any main state backs off to the side's first state, free of charge.
     """
 
     graph: Graph
     automaton: Automaton
     side_graph: Graph
     side_automaton: Automaton
+    side_from: Ints
+    """One element: the first pronunciation that the side automaton answers for."""
     pauses: Ints
     """One flag for each junction: whether a sentence can end there."""
 
@@ -34,7 +36,23 @@ class Network(NamedTuple):
     def of(cls, graph: Graph, automaton: Automaton, phones: int, silence: int) -> "Network":
         pauses = (np.arange(phones * phones) % phones == silence).astype(np.int8)
         no_graph = Graph._make(array[:0] for array in graph)
-        return cls(graph, automaton, no_graph, Automaton._make(a[:0] for a in automaton), pauses)
+        no_automaton = Automaton._make(array[:0] for array in automaton)
+        return cls(graph, automaton, no_graph, no_automaton, np.array([1 << 62]), pauses)
+
+    def with_side(self, graph: Graph, first: int, automaton: Automaton | None = None) -> "Network":
+        """Attach a graph whose pronunciations are to be numbered from `first`.
+
+        Without an `automaton` of their own, they are scored by the main one.
+        """
+        arcs, nodes = graph.arcs.copy(), len(self.graph.arcs)
+        arcs["target"][arcs["pdf"] != JUNCTION] += nodes
+        arcs["span"][arcs["pdf"] == LABEL] += first
+        arcs["span"][(arcs["pdf"] >= 0) & (arcs["span"] != NO_SPAN)] += len(self.graph.spans)
+        junctions = np.where(graph.junctions < 0, -1, graph.junctions + nodes)
+        joined = self._replace(side_graph=Graph(arcs, graph.spans + first, junctions, graph.start))
+        if automaton is None:
+            return joined
+        return joined._replace(side_automaton=automaton, side_from=np.array([first]))
 
 
 def tuning_record(tuning: Tuning) -> np.ndarray:
@@ -51,12 +69,12 @@ def automaton_of(network: Network, state: int) -> tuple[Automaton, int]:
 
 
 @step
-def back_off(network: Network, state: int) -> tuple[int, float]:
-    """The next state to ask, or -1, and the weight of doing so."""
+def back_off(network: Network, state: int, pron: int) -> tuple[int, float]:
+    """The next state to ask about a pronunciation, or -1, and the weight of doing so."""
     automaton, local = automaton_of(network, state)
+    if pron >= network.side_from[0] and local == state:
+        return len(automaton.states) - 1, f32(0)
     entry = automaton.states[local]
-    if entry.backoff < 0 and local == state and len(network.side_automaton.states):
-        return len(automaton.states) - 1, entry.backoff_weight
     return i64(entry.backoff), entry.backoff_weight
 
 
@@ -69,9 +87,22 @@ def advance(network: Network, state: int, pron: int) -> tuple[float, int]:
         arc = find_arc(automaton, local, pron)
         if arc >= 0:
             return paid + automaton.weight[arc], i64(automaton.target[arc])
-        state, weight = back_off(network, state)
+        state, weight = back_off(network, state, pron)
         paid += weight
     return NEVER, -1
+
+
+@kernel
+def follow(network: Network, prons: Ints) -> int:
+    state = 0
+    for pron in prons:
+        state = max(advance(network, state, pron)[1], 0)
+    return state
+
+
+def state_after(network: Network, prons: list[int]) -> int:
+    """The language state after some words with no history. An unknown word forgets the past."""
+    return follow(network, np.array(prons, np.int32))
 
 
 @step

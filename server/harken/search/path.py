@@ -12,4 +12,6 @@ class Step(NamedTuple):
     end: int
     state: int
     """The language state after it."""
+    acoustic: float = 0.0
+    """Its log likelihood. Only a lattice knows it."""
     confidence: float | None = None

@@ -31,6 +31,16 @@ class Phones(NamedTuple):
     def size(self) -> int:
         return self.hmms.of_phone.shape[1]
 
+    def hmm(self, position: Ints | int, left: Ints, phone: Ints, right: Ints) -> Ints:
+        return self.hmms.of_phone[position, left, phone, right]
+
+    def filler_pdfs(self) -> Ints:
+        fillers = [self.silence, *self.noises]
+        pdfs = self.hmms.pdfs[
+            self.hmms.of_phone[Position.SINGLE, self.silence, fillers, self.silence]
+        ]
+        return np.unique(pdfs[pdfs >= 0]).astype(np.int32)
+
     @property
     def context(self) -> Ints:
         """What each phone counts as for its neighbours."""
@@ -56,7 +66,7 @@ def _columns(*parts: Ints | int) -> Ints:
 
 
 def build_tree(lexicon: Lexicon, phones: Phones, fillers: bool) -> Tree:
-    count, context, hmm = phones.size, phones.context, phones.hmms.of_phone
+    count, context, hmm = phones.size, phones.context, phones.hmm
     contexts = np.unique(context)[:, None]
     length = np.diff(lexicon.first)
     everyone = np.arange(len(lexicon))
@@ -79,10 +89,10 @@ def build_tree(lexicon: Lexicon, phones: Phones, fillers: bool) -> Tree:
         centre, right = phone[low, depth - 1], context[phone[low, depth]]
         if depth == 1:
             source = contexts * count + context[centre]
-            edges.append(_columns(source, hmm[Position.BEGIN, contexts, centre, right], target))
+            edges.append(_columns(source, hmm(Position.BEGIN, contexts, centre, right), target))
         else:
             left = context[phone[low, depth - 2]]
-            edges.append(_columns(vertex[low], hmm[Position.INTERNAL, left, centre, right], target))
+            edges.append(_columns(vertex[low], hmm(Position.INTERNAL, left, centre, right), target))
         vertex[length > depth] = target.repeat(high - low)
         ranges.append(np.stack([low, high]))
         vertices += len(low)
@@ -108,7 +118,7 @@ def build_tree(lexicon: Lexicon, phones: Phones, fillers: bool) -> Tree:
     edges.append(
         _columns(
             vertices + np.arange(len(distinct)),
-            hmm[position, left, centre, contexts],
+            hmm(position, left, centre, contexts),
             context[centre] * count + contexts,
         )
     )

@@ -1,0 +1,37 @@
+"""Carries a model's Gaussians over to audio that lacks the highest mel filters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from harken.arrays import Floats
+from harken.features.mfcc import cosine_transform, filter_corners
+from harken.features.recipe import FeatureRecipe
+
+DROP = 3
+
+
+class Narrowing(NamedTuple):
+    recipe: FeatureRecipe
+    """The same filters, as far as they are present."""
+    matrix: Floats
+    """(dimension, narrow dimension): from the wide recipe's features to this one's."""
+
+
+def narrow(recipe: FeatureRecipe, band_hz: float) -> Narrowing | None:
+    """Cepstra back to a smooth log spectrum, cut to the band, and to cepstra again.
+
+    Returns None if the band holds all the filters, or too few to be of use.
+    """
+    exact = filter_corners(recipe.model_copy(update={"round_filters": False}))
+    filters = int(np.sum(exact[1:-1] < band_hz))
+    if not max(4, recipe.filters // 2) <= filters < recipe.filters:
+        return None
+    # Fewer filters hold fewer ripples: further cepstra would be ones that the model never saw.
+    cepstra = min(recipe.cepstra, round(recipe.cepstra * filters / recipe.filters) + DROP - 3)
+    changes = {"filters": filters, "high_hz": float(exact[filters + 1]), "cepstra": cepstra}
+    cut = recipe.model_copy(update=changes)
+    matrix = np.linalg.pinv(cosine_transform(recipe))[:, :filters] @ cosine_transform(cut)
+    mean = recipe.typical_mean and tuple((recipe.typical_mean @ matrix).tolist())
+    cut = cut.model_copy(update={"typical_mean": mean})
+    return Narrowing(cut, np.kron(np.eye(1 + len(recipe.deltas)), matrix))

@@ -1,0 +1,80 @@
+"""From a path's words to its phones and HMM states."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from harken.acoustic.contract import AcousticModel, Position
+from harken.arrays import Floats, Ints
+from harken.kernel import kernel
+from harken.search.path import Step
+from harken.search.vocabulary import Vocabulary
+
+
+class StateAlignment(NamedTuple):
+    """One step of a path, frame by frame."""
+
+    step: Step
+    phones: tuple[int, ...]
+    place: Ints
+    """Each frame's index in `phones`."""
+    pdf: Ints
+
+
+@kernel
+def align_chain(
+    scores: Floats, transitions: Floats, best: Floats, back: Ints, states: Ints
+) -> float:
+    """Viterbi through a chain of HMMs. Fills `states` with flat indices; returns the score.
+
+    `scores`, `best` and `back` are (frames, HMMs, S); `transitions` is (HMMs, S + 1, S + 1).
+    """
+    frames, hmms, size = scores.shape
+    total, last = -np.inf, 0
+    for frame in range(frames + 1):
+        entering, entered_from = 0.0 if frame == 0 else -np.inf, 0
+        for hmm in range(hmms):
+            leaving, left_from = -np.inf, 0
+            for target in range(size + 1):
+                score, source = entering + transitions[hmm, size, target], entered_from
+                if target == size:
+                    score = -np.inf
+                for state in range(size if frame else 0):
+                    moved = best[frame - 1, hmm, state] + transitions[hmm, state, target]
+                    if moved > score:
+                        score, source = moved, hmm * size + state
+                if target == size:
+                    leaving, left_from = score, source
+                elif frame < frames:
+                    best[frame, hmm, target] = score + scores[frame, hmm, target]
+                    back[frame, hmm, target] = source
+            entering, entered_from = leaving, left_from
+        total, last = entering, entered_from
+    for frame in range(frames - 1, -1, -1):
+        states[frame] = last
+        last = back[frame, last // size, last % size]
+    return total
+
+
+def align_states(
+    path: list[Step], features: Floats, vocabulary: Vocabulary, model: AcousticModel
+) -> Iterator[StateAlignment]:
+    """Align each step within its own frames. Noises count as pauses; a word cut short is skipped."""
+    phones = vocabulary.phones
+    pause = (phones.silence,)
+    spoken = [vocabulary.pronunciation(s.label) if s.label >= 0 else pause for s in path]
+    padded = [pause, *spoken, pause]
+    for step, before, own, after in zip(path, padded, spoken, padded[2:], strict=False):
+        around = phones.context[[before[-1] if step.label >= 0 else phones.silence, *own, after[0]]]
+        inner = [Position.INTERNAL] * (len(own) - 2)
+        places = [Position.BEGIN, *inner, Position.END] if own[1:] else [Position.SINGLE]
+        chain = phones.hmm(np.array(places), around[:-2], np.array(own), around[2:])
+        pdfs = phones.hmms.pdfs[chain]
+        scores = model.score_some(features[step.start : step.end], np.maximum(pdfs, 0).ravel())
+        scores = np.where(pdfs < 0, -np.inf, scores.reshape(-1, *pdfs.shape)).astype(np.float32)
+        transitions = phones.hmms.transitions[phones.hmms.topology[chain]].astype(np.float32)
+        states = np.empty(len(scores), np.int32)
+        best, back = np.empty(scores.shape), np.empty(scores.shape, np.int32)
+        if align_chain(np.ascontiguousarray(scores), transitions, best, back, states) > -np.inf:
+            yield StateAlignment(step, own, states // pdfs.shape[1], pdfs.ravel()[states])

@@ -1,0 +1,81 @@
+"""From a caller's audio to normalised features, for the model that suits its bandwidth."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from harken.acoustic.contract import AcousticModel
+from harken.api.options import AudioFormat, Seconds
+from harken.arrays import Floats
+from harken.audio.intake import Intake
+from harken.features.bandwidth import TELEPHONE_HZ, lacks_high_band
+from harken.features.frontend import Block, FrontEnd
+from harken.features.normalise import WARM_UP_SECONDS, MeanNormaliser
+
+_LEAD_IN_BLOCKS = 10
+
+
+class Hearing:
+    """Nothing comes out before the first speech has settled `model`, which then stays the same."""
+
+    def __init__(self, model: AcousticModel, format: AudioFormat, live: bool) -> None:
+        self.model = model
+        self._live = live
+        self._intake = Intake(format, model.recipe.sample_rate)
+        self._front_end = FrontEnd(model.recipe)
+        self._normaliser: MeanNormaliser | None = None
+        self._opening: deque[Floats] = deque()
+        self._opening_activity = 0
+        self._skipped = 0
+        """Samples of silence before the opening."""
+
+    @property
+    def duration(self) -> Seconds:
+        return self._intake.seconds
+
+    def seconds(self, frame: int) -> Seconds:
+        """The time of a frame, counted from the first that came out."""
+        recipe = self.model.recipe
+        return min(
+            round((self._skipped + frame * recipe.hop) / recipe.sample_rate, 4), self.duration
+        )
+
+    def feed(self, audio: bytes | np.ndarray) -> Iterator[Block]:
+        return self._push(self._intake.feed(audio))
+
+    def finish(self) -> Iterator[Block]:
+        yield from self._push(self._intake.finish())
+        yield from self._settle()
+        yield from self._analyse(np.zeros(0, np.float32), last=True)
+
+    def _push(self, chunks: Iterable[Floats]) -> Iterator[Block]:
+        for samples in chunks:
+            if self._normaliser:
+                yield from self._analyse(samples)
+                continue
+            self._opening.append(samples)
+            active = int(self._front_end.push(samples).active.sum())
+            self._opening_activity += active
+            enough = WARM_UP_SECONDS * self.model.recipe.frame_rate
+            if self._opening_activity >= enough or (self._opening_activity and not active):
+                yield from self._settle()
+            elif not self._opening_activity and len(self._opening) > _LEAD_IN_BLOCKS:
+                self._skipped += len(self._opening.popleft())
+
+    def _settle(self) -> Iterator[Block]:
+        if self._normaliser:
+            return
+        band = self._intake.sample_rate * TELEPHONE_HZ / 8000
+        opening = np.concatenate([np.zeros(0, np.float32), *self._opening])
+        if lacks_high_band(opening, self.model.recipe.sample_rate):
+            band = min(band, TELEPHONE_HZ)
+        self.model = self.model.narrowed(band)
+        self._front_end = FrontEnd(self.model.recipe)
+        self._normaliser = MeanNormaliser(self.model.recipe, self._live)
+        while self._opening:
+            yield from self._analyse(self._opening.popleft())
+
+    def _analyse(self, samples: Floats, last: bool = False) -> Iterator[Block]:
+        assert self._normaliser
+        return self._normaliser.push(self._front_end.push(samples, last), last)

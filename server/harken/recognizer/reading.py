@@ -1,0 +1,96 @@
+"""Turns what the search found into results."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from harken.api.options import Options, Seconds
+from harken.api.results import Alternative, Segment, Word
+from harken.recognizer.segmenter import Utterance
+from harken.recognizer.task import Task
+from harken.search import confidence, rejection
+from harken.search.nbest import readings
+from harken.search.path import Step
+
+_READINGS = 10
+"""At least this many share the probability among alternatives."""
+
+
+class Reader:
+    def __init__(self, task: Task, options: Options, seconds: Callable[[int], Seconds]) -> None:
+        self._task, self._options, self._seconds = task, options, seconds
+
+    def partial(self, start: int, path: list[Step]) -> Segment | None:
+        words = [step for step in path if step.label >= 0]
+        return self._segment(start, words) if words else None
+
+    def words(self, utterance: Utterance) -> list[Step]:
+        """The best path's words, with their confidence."""
+        words = [step for step in utterance.path if step.label >= 0]
+        if not words:
+            return []
+        posteriors = confidence.word_posteriors(
+            utterance.lattice, words, self._task.vocabulary.word_of, self._task.tuning.lm_weight
+        )
+        background = utterance.fit["anything"]
+        if self._task.grammar:
+            chances = posteriors * rejection.acceptance(utterance.path, background)
+        else:
+            chances = confidence.calibrated(confidence.word_evidence(words, posteriors, background))
+        return [
+            step._replace(confidence=round(chance, 4))
+            for step, chance in zip(words, np.clip(chances, 0, 1).tolist(), strict=True)
+        ]
+
+    def final(self, utterance: Utterance, words: list[Step]) -> Segment | None:
+        grammar, tags = self._task.grammar, tuple[str, ...]()
+        if grammar:
+            chance = rejection.acceptance(utterance.path, utterance.fit["anything"])
+            if not (words and utterance.lattice.complete and chance >= self._options.strictness):
+                return self._rejected(utterance)
+            find, spelling = self._task.vocabulary.find, self._task.vocabulary.spelling
+            tags = grammar.tags([spelling(s.label) for s in words], lambda a, b: find(a) == find(b))
+        if not words:
+            return None
+        mean = round(sum(step.confidence or 0 for step in words) / len(words), 4)
+        more = {"confidence": mean, "tags": tags, "alternatives": self._alternatives(utterance)}
+        return self._segment(utterance.start, words).model_copy(update=more)
+
+    def _rejected(self, utterance: Utterance) -> Segment | None:
+        speech = np.flatnonzero(rejection.is_speech(utterance.fit))
+        if len(speech) < rejection.LEAST_SPEECH:
+            return None
+        start, end = (self._seconds(utterance.start + int(f)) for f in (speech[0], speech[-1] + 1))
+        return Segment(start=start, end=end, text="", rejected=True)
+
+    def _text(self, path: list[Step]) -> str:
+        return " ".join(self._task.vocabulary.spelling(s.label) for s in path if s.label >= 0)
+
+    def _segment(self, start: int, steps: list[Step]) -> Segment:
+        words = tuple(
+            Word(
+                word=self._task.vocabulary.spelling(step.label),
+                start=self._seconds(start + step.start),
+                end=self._seconds(start + step.end),
+                confidence=step.confidence,
+            )
+            for step in steps
+        )
+        return Segment(start=words[0].start, end=words[-1].end, text=self._text(steps), words=words)
+
+    def _alternatives(self, utterance: Utterance) -> tuple[Alternative, ...]:
+        if not (wanted := self._options.alternatives):
+            return ()
+        best = utterance.lattice.score
+        scores = {self._text(utterance.path): best}  # First, even if a homophone ties with it.
+        found = readings(utterance.lattice, self._task.vocabulary.word_of)
+        for score, path in itertools.islice(found, max(wanted, _READINGS) + 1):
+            if text := self._text(path):
+                scores.setdefault(text, min(score, best))
+        odds = [math.exp((s - best) / self._task.tuning.lm_weight) for s in scores.values()]
+        return tuple(
+            Alternative(text=text, confidence=round(one / sum(odds), 4))
+            for text, one in zip(scores, odds[:wanted], strict=False)
+        )

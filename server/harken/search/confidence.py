@@ -1,0 +1,65 @@
+"""Word confidence: lattice posteriors, calibrated with a little acoustic evidence."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from harken.arrays import Floats, Ints
+from harken.search.lattice import Lattice
+from harken.search.path import Step
+
+POSTERIOR_SCALE = 1.0
+"""Scores are multiplied by this over the language model's weight."""
+CALIBRATION = (0.0, 1.0, 0.0, 0.0, 0.0, 0.0)
+"""Logistic regression on `word_evidence`, fitted by benchmarks/calibrate.py."""
+_SURE = 1e-3
+
+
+def word_posteriors(
+    lattice: Lattice, path: list[Step], word_of: Callable[[Ints], Ints], lm_weight: float
+) -> Floats:
+    """For each word of a path, the most probability that the same word has in any of its frames.
+
+    This is C_max of Wessel and others (2001). `word_of` tells which labels are the same word.
+    """
+    shares = lattice.posteriors(POSTERIOR_SCALE / lm_weight)
+    likely = (shares > 1e-5) & (lattice.arcs["label"] >= 0)
+    arcs, shares = lattice.arcs[likely], shares[likely]
+    word = word_of(arcs["label"])
+    start, end = (lattice.nodes["frame"][arcs[side]] for side in ("source", "target"))
+    posteriors = np.zeros(len(path))
+    for index, step in enumerate(path):
+        same = np.flatnonzero(
+            (word == word_of(np.array([step.label]))) & (start < step.end) & (end > step.start)
+        )
+        frames = np.arange(step.start, step.end)[:, None]
+        posteriors[index] = (((start[same] <= frames) & (frames < end[same])) @ shares[same]).max()
+    return posteriors
+
+
+def shortfalls(path: list[Step], background: Floats) -> Floats:
+    """How far each step's acoustic score is behind the background's over the same frames."""
+    return np.array([background[s.start : s.end].sum(dtype=np.float64) - s.acoustic for s in path])
+
+
+def word_evidence(words: list[Step], posteriors: Floats, background: Floats) -> Floats:
+    """(words, 6): 1, log odds, the neighbours' posterior, shortfall a frame, log length, and the
+    shortfall a frame of the whole segment."""
+    bounded = np.clip(posteriors, _SURE, 1 - _SURE)
+    padded = np.pad(bounded, 1, "edge")
+    frames = np.array([step.end - step.start for step in words])
+    behind = shortfalls(words, background)
+    return np.column_stack(
+        np.broadcast_arrays(
+            1.0,
+            np.log(bounded / (1 - bounded)),
+            (padded[:-2] + padded[2:]) / 2,
+            behind / frames,
+            np.log(frames),
+            behind.sum() / frames.sum(),
+        )
+    )
+
+
+def calibrated(evidence: Floats) -> Floats:
+    return 0.5 + 0.5 * np.tanh(evidence @ CALIBRATION / 2)

@@ -1,0 +1,40 @@
+"""Tells a grammar's sentence from other speech that was forced onto it."""
+
+import numpy as np
+
+from harken.arrays import Flags, Floats, Records
+from harken.search.confidence import shortfalls
+from harken.search.path import Step
+
+CALIBRATION = (1.0, 0.0, 0.0, 0.0, 0.0)
+"""Logistic regression on `sentence_evidence`, fitted by benchmarks/calibrate.py."""
+LEAST_SPEECH = 10
+"""Frames. Less than this is a click, and not worth reporting as rejected."""
+_SPEECH_MARGIN = 4.0
+_SMOOTHING = 7
+FREE = 1.5
+
+
+def is_speech(fit: Records) -> Flags:
+    """The frames that something explains far better than silence or noise does."""
+    margin = np.convolve(fit["anything"] - fit["silence"], np.ones(_SMOOTHING) / _SMOOTHING)
+    return margin[_SMOOTHING // 2 :][: len(fit)] > _SPEECH_MARGIN
+
+
+def sentence_evidence(path: list[Step], background: Floats) -> Floats:
+    """1, the words' shortfall a frame, the worst word's, the fillers' excess, and log length."""
+    behind = shortfalls(path, background)
+    frames = np.array([step.end - step.start for step in path])
+    word = np.array([step.label >= 0 for step in path])
+    mean = behind[word].sum() / frames[word].sum()
+    # A short word's own figure is noisy, so it is drawn towards the mean.
+    worst = ((behind[word] + 10 * mean) / (frames[word] + 10)).max()
+    unexplained = np.maximum(behind - FREE * frames, 0)[~word].sum()
+    return np.array([1, mean, worst, np.log1p(unexplained / 30), np.log(frames[word].sum())])
+
+
+def acceptance(path: list[Step], background: Floats) -> float:
+    """The chance that the path's sentence is what was said."""
+    if all(step.label < 0 for step in path):
+        return 0.0
+    return float(0.5 + 0.5 * np.tanh(sentence_evidence(path, background) @ CALIBRATION / 2))
