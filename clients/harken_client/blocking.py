@@ -6,15 +6,23 @@ from typing import Self
 import grpc
 
 from harken.api.options import AudioFormat, Options
-from harken.api.results import ModelInfo, Transcript
+from harken.api.results import Alignment, ModelInfo, Transcript
 from harken.api.streaming import StreamConfig, Update
 from harken.api.v1 import recognizer_pb2 as pb
 from harken.api.v1.recognizer_pb2_grpc import RecognizerStub
 from harken.api.wire import from_proto
-from harken.audio.files import Source
 from harken.audio.pcm import Chunk
+from harken.audio.sources import Source
 from harken_client.connection import channel_options, harken_errors
-from harken_client.requests import Request, Upload, audio_requests, config_request, file_requests
+from harken_client.requests import (
+    Request,
+    Upload,
+    align_request,
+    audio_requests,
+    config_request,
+    file_requests,
+    naming,
+)
 
 
 class Client:
@@ -44,6 +52,12 @@ class Client:
         updates = list(self._exchange(file_requests(source, options)))
         segments = [segment for update in updates for segment in update.segments]
         return Transcript.of(segments, updates[-1].duration)
+
+    def align(self, source: Source, text: str) -> Alignment:
+        """Find the times of a known text's words and phones, in a file of up to 64 MiB."""
+        request = align_request(source, text)
+        with naming(source), harken_errors(self._address):
+            return from_proto(Alignment, self._stub.Align(request))
 
     def stream(
         self,

@@ -1,17 +1,16 @@
-"""Turns files and chunks of audio into the messages of a stream."""
+"""Turns files and chunks of audio into requests."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-import numpy as np
 
 from harken.api.errors import AudioError
 from harken.api.options import AudioFormat, Options
 from harken.api.streaming import StreamConfig
 from harken.api.v1 import recognizer_pb2 as pb
-from harken.api.wire import to_proto
-from harken.audio.files import Source, open_audio
-from harken.audio.pcm import DTYPES, Chunk, as_float, as_frames
+from harken.api.wire import MAX_MESSAGE, to_proto
+from harken.audio.files import open_audio
+from harken.audio.pcm import Chunk, encode
+from harken.audio.sources import RawAudio, Source, name_of, open_binary, read_up_to
 
 Request = pb.StreamingRecognizeRequest
 
@@ -23,7 +22,7 @@ def config_request(config: StreamConfig) -> Request:
 
 
 def audio_requests(chunk: Chunk, format: AudioFormat) -> Iterator[Request]:
-    data = _encoded(chunk, format)
+    data = encode(chunk, format)
     for start in range(0, len(data), MESSAGE_SIZE):
         yield Request(audio=data[start : start + MESSAGE_SIZE])
 
@@ -39,6 +38,29 @@ def file_requests(source: Source, options: Options | None) -> Iterator[Request]:
                 yield Request(audio=pending)
                 pending = b""
         yield Request(audio=pending)
+
+
+def align_request(source: Source, text: str) -> pb.AlignRequest:
+    with open_binary(source) as file:
+        content = read_up_to(file, MAX_MESSAGE, name_of(source))
+    format = source.format if isinstance(source, RawAudio) else None
+    request = pb.AlignRequest(
+        audio=content, text=text, format=to_proto(pb.AudioFormat, format) if format else None
+    )
+    if request.ByteSize() > MAX_MESSAGE:
+        raise AudioError(
+            f"{name_of(source)}: a server aligns files of up to {MAX_MESSAGE >> 20} MiB"
+        )
+    return request
+
+
+@contextmanager
+def naming(source: Source) -> Iterator[None]:
+    """Put a file's name into the server's complaint about it, which has none."""
+    try:
+        yield
+    except AudioError as error:
+        raise AudioError(f"{name_of(source)}: {str(error).removeprefix('audio: ')}") from None
 
 
 class Upload:
@@ -68,14 +90,3 @@ class Upload:
                 raise
         if self._error is not None:
             raise self._error
-
-
-def _encoded(chunk: Chunk, format: AudioFormat) -> bytes:
-    if isinstance(chunk, bytes | bytearray | memoryview):
-        return bytes(chunk)
-    frames = as_frames(chunk, format.channels)
-    if format.encoding == "f32le":
-        frames = as_float(frames)
-    elif frames.dtype.kind == "f":
-        raise AudioError('float samples need a format with the encoding "f32le"')
-    return np.asarray(frames, DTYPES[format.encoding]).tobytes()

@@ -5,7 +5,9 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Seconds = float
-Encoding = Literal["s16le", "f32le"]
+Encoding = Literal[
+    "s16le", "s16be", "s24le", "s32le", "s8", "u8", "f32le", "f64le", "mulaw", "alaw"
+]
 
 MAX_PHRASES = 20_000
 MAX_HINTS = 2_000
@@ -20,7 +22,7 @@ class Settings(BaseModel):
 
 
 class AudioFormat(Settings):
-    """Raw audio on a stream. Channels are interleaved."""
+    """Raw audio. Channels are interleaved."""
 
     sample_rate: int = Field(default=16000, ge=4000, le=192000)
     channels: int = Field(default=1, ge=1, le=32)

@@ -9,6 +9,8 @@ from harken.api.validation import Model, validated
 
 Proto = TypeVar("Proto", bound=Message)
 
+MAX_MESSAGE = 64 << 20
+"""The bytes that a server takes in one message."""
 ERROR_TRAILER = "harken-error"
 """The trailing metadata that names the class of a `HarkenError`."""
 

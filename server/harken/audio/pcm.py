@@ -6,12 +6,69 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harken.api.errors import AudioError
-from harken.api.options import Encoding
+from harken.api.options import AudioFormat, Encoding
 
 Chunk = bytes | bytearray | memoryview | NDArray[Any]
 """Bytes in a stream's encoding, or an int16 or float array of shape (n,) or (n, channels)."""
 
-DTYPES: dict[Encoding, np.dtype[Any]] = {"s16le": np.dtype("<i2"), "f32le": np.dtype("<f4")}
+
+def _mulaw(code: NDArray[Any]) -> NDArray[Any]:
+    """G.711's expansion to 16 bits. A code is a sign, three bits of exponent and four of step."""
+    bits = code ^ 0xFF
+    size = ((((bits & 15) << 3) + 132) << (bits >> 4 & 7)) - 132
+    return np.where(bits & 128, -size, size)
+
+
+def _alaw(code: NDArray[Any]) -> NDArray[Any]:
+    bits = code ^ 0x55
+    exponent, step = bits >> 4 & 7, ((bits & 15) << 4) + 8
+    size = np.where(exponent, (step + 256) << exponent >> 1, step)
+    return np.where(bits & 128, size, -size)
+
+
+_CODES = np.arange(256)
+_TABLES: dict[Encoding, NDArray[np.int16]] = {
+    "u8": ((_CODES - 128) << 8).astype(np.int16),
+    "mulaw": _mulaw(_CODES).astype(np.int16),
+    "alaw": _alaw(_CODES).astype(np.int16),
+}
+_DTYPES: dict[Encoding, np.dtype[Any]] = {
+    "s16le": np.dtype("<i2"),
+    "s16be": np.dtype(">i2"),
+    "s24le": np.dtype(("u1", 3)),
+    "s32le": np.dtype("<i4"),
+    "s8": np.dtype("i1"),
+    "f32le": np.dtype("<f4"),
+    "f64le": np.dtype("<f8"),
+    **dict.fromkeys(_TABLES, np.dtype("u1")),
+}
+
+
+def frame_size(format: AudioFormat) -> int:
+    """The bytes that hold one sample of each channel."""
+    return _DTYPES[format.encoding].itemsize * format.channels
+
+
+def decode(data: bytes, format: AudioFormat) -> NDArray[Any]:
+    """Whole frames as signed integers or floats, of shape (n, channels)."""
+    samples = np.frombuffer(data, _DTYPES[format.encoding])
+    if format.encoding in _TABLES:
+        samples = _TABLES[format.encoding][samples]
+    elif format.encoding == "s24le":
+        samples = np.pad(samples, ((0, 0), (1, 0))).view("<i4")
+    return samples.reshape(-1, format.channels)
+
+
+def encode(chunk: Chunk, format: AudioFormat) -> bytes:
+    """A chunk as bytes in `format`, without loss."""
+    if isinstance(chunk, bytes | bytearray | memoryview):
+        return bytes(chunk)
+    frames = as_frames(chunk, format.channels)
+    if format.encoding == "f32le":
+        frames = as_float(frames)
+    elif frames.dtype.kind == "f" or format.encoding != "s16le":
+        raise AudioError('arrays need a format with the encoding "f32le", or "s16le" for int16')
+    return np.asarray(frames, _DTYPES[format.encoding]).tobytes()
 
 
 def as_frames(array: object, channels: int) -> NDArray[Any]:
@@ -30,9 +87,9 @@ def as_frames(array: object, channels: int) -> NDArray[Any]:
 
 
 def as_float(samples: NDArray[Any]) -> NDArray[np.float32]:
-    """Scale int16 samples to -1..1, or clip float samples to that range."""
+    """Scale integer samples to -1..1, or clip float samples to that range."""
     if samples.dtype.kind == "i":
-        return samples.astype(np.float32) / np.float32(32768)
+        return samples.astype(np.float32) / np.float32(1 << (8 * samples.itemsize - 1))
     if not np.isfinite(samples).all():
         raise AudioError("audio holds samples that are not finite (NaN or infinity)")
     return np.asarray(samples.clip(-1, 1), dtype=np.float32)

@@ -13,12 +13,12 @@ from grpc_reflection.v1alpha import reflection
 from harken.api.errors import InputError
 from harken.api.options import Seconds
 from harken.api.v1 import recognizer_pb2, recognizer_pb2_grpc
+from harken.api.wire import MAX_MESSAGE
 from harken.recognizer import Recognizer
 from harken.service.servicer import Servicer
 from harken.service.workers import Workers
 
 SERVICE_NAME = recognizer_pb2.DESCRIPTOR.services_by_name["Recognizer"].full_name
-MAX_MESSAGE = 64 << 20
 GRACE: Seconds = 5
 """How long open calls may go on after the server is told to stop."""
 

@@ -3,16 +3,18 @@
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 from typing import Any
 
 import grpc
 
 from harken.api.errors import AudioError, InputError
-from harken.api.options import Options
+from harken.api.options import AudioFormat, Options
 from harken.api.streaming import StreamConfig
 from harken.api.v1 import recognizer_pb2 as pb
 from harken.api.v1.recognizer_pb2_grpc import RecognizerServicer
 from harken.api.wire import ERROR_TRAILER, from_proto, to_proto
+from harken.audio.sources import RawAudio, Source
 from harken.recognizer import Recognizer
 from harken.service.session import Session, transcribe
 from harken.service.workers import Workers
@@ -47,11 +49,22 @@ class Servicer(RecognizerServicer):
     async def Recognize(self, request: pb.RecognizeRequest, context: Context) -> pb.Transcript:
         async with _statuses(context):
             options = from_proto(Options, request.options)
-            job = transcribe(self._recognizer, request.audio, options)
+            job = transcribe(self._recognizer, _source(request), options)
             return to_proto(pb.Transcript, await self._workers.run(job))
+
+    async def Align(self, request: pb.AlignRequest, context: Context) -> pb.Alignment:
+        async with _statuses(context):
+            step = partial(self._recognizer.align, _source(request), request.text)
+            return to_proto(pb.Alignment, await self._workers.call(step))
 
     async def GetModelInfo(self, request: pb.GetModelInfoRequest, context: Context) -> pb.ModelInfo:
         return to_proto(pb.ModelInfo, self._recognizer.info.model_copy(update={"path": ""}))
+
+
+def _source(request: pb.RecognizeRequest | pb.AlignRequest) -> Source:
+    if request.HasField("format"):
+        return RawAudio(request.audio, from_proto(AudioFormat, request.format))
+    return request.audio
 
 
 @asynccontextmanager

@@ -4,34 +4,33 @@ from harken.api.options import Options, Seconds
 from harken.api.results import Segment, Transcript
 from harken.api.streaming import StreamConfig, Update
 from harken.audio.files import open_audio
-from harken.audio.pcm import DTYPES
+from harken.audio.sources import Source
 from harken.recognizer import Recognizer
 from harken.service.workers import Job
 
 STEP: Seconds = 0.25
 """The audio that a job takes before it lets other jobs have the thread."""
+_PIECE = 8000
+"""Bytes fed at a time. Not a time, since a WAV header may overrule the stated format."""
 
 
 class Session:
     """One client's stream."""
 
     def __init__(self, recognizer: Recognizer, config: StreamConfig) -> None:
-        format = config.format
-        self._stream = recognizer.stream(config.options, format)
+        self._stream = recognizer.stream(config.options, config.format)
         self._partials = config.partials
         self._partial: Segment | None = None
-        frame_size = format.channels * DTYPES[format.encoding].itemsize
-        self._step_size = int(STEP * format.sample_rate) * frame_size
         self._next_turn = STEP
 
     def feed(self, audio: bytes) -> Job[Update | None]:
         """Returns an update, unless there is nothing new to tell."""
         segments: list[Segment] = []
-        for start in range(0, len(audio), self._step_size):
+        for start in range(0, len(audio), _PIECE):
             if self._stream.duration >= self._next_turn:
                 self._next_turn = self._stream.duration + STEP
                 yield
-            segments += self._stream.feed(audio[start : start + self._step_size])
+            segments += self._stream.feed(audio[start : start + _PIECE])
         told, self._partial = self._partial, self._stream.partial() if self._partials else None
         if not segments and _text(self._partial) == _text(told):
             return None
@@ -43,10 +42,10 @@ class Session:
         return Update(segments=tuple(self._stream.finish()), duration=self._stream.duration)
 
 
-def transcribe(recognizer: Recognizer, content: bytes, options: Options) -> Job[Transcript]:
+def transcribe(recognizer: Recognizer, source: Source, options: Options) -> Job[Transcript]:
     """`Recognizer.transcribe`, in steps."""
     segments: list[Segment] = []
-    with open_audio(content) as audio:
+    with open_audio(source) as audio:
         session = Session(recognizer, StreamConfig.for_file(audio.format, options))
         for chunk in audio:
             if update := (yield from session.feed(chunk)):

@@ -15,7 +15,7 @@ class Workers:
     """A thread for each core. Jobs take turns by the step, so a long file delays no stream."""
 
     def __init__(self, count: int | None = None) -> None:
-        self._pool = ThreadPoolExecutor(count or _cores(), thread_name_prefix="harken-worker")
+        self._pool = ThreadPoolExecutor(count or cores(), thread_name_prefix="harken-worker")
 
     async def call(self, step: Callable[[], T]) -> T:
         return await asyncio.wrap_future(self._pool.submit(step))
@@ -44,7 +44,8 @@ def _advance(job: Job[T]) -> tuple[T] | None:
     return None
 
 
-def _cores() -> int:
+def cores() -> int:
+    """Those that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

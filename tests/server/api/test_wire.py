@@ -15,19 +15,21 @@ from stubs import protoc
 
 TYPES = {kind.__name__: kind for base in (Settings, Result) for kind in base.__subclasses__()}
 MESSAGES = [name for name in pb.DESCRIPTOR.message_types_by_name if not name.endswith("Request")]
+EXCLUSIVE = {"phrases", "grammar", "hints"}
 
 
-def unusual(kind, default=None):
-    """A value with every field set, and none to its default."""
+def unusual(kind, unset, default=None):
+    """A value with every field but those in `unset` set, and none to its default."""
     if get_origin(kind) is UnionType:
-        return unusual(get_args(kind)[0], default)
+        return unusual(get_args(kind)[0], unset, default)
     if get_origin(kind) is Literal:
         return get_args(kind)[-1]
     if get_origin(kind) is tuple:
-        return (unusual(get_args(kind)[0]),) * 2
+        return (unusual(get_args(kind)[0], unset),) * 2
     if issubclass(kind, BaseModel):
         fields = kind.model_fields.items()
-        return kind(**{name: unusual(field.annotation, field.default) for name, field in fields})
+        values = {name: unusual(field.annotation, unset, field.default) for name, field in fields}
+        return kind(**{name: value for name, value in values.items() if name not in unset})
     number = default if isinstance(default, int | float) else 0
     return {bool: not number, int: number + 1, float: number + 1 / 3, str: "né"}[kind]
 
@@ -36,9 +38,10 @@ def unusual(kind, default=None):
 def test_every_message_round_trips(name):
     kind, message = TYPES[name], getattr(pb, name)
     assert set(message.DESCRIPTOR.fields_by_name) == set(kind.model_fields)
-    value = unusual(kind)
-    sent = to_proto(message, value).SerializeToString()
-    assert from_proto(kind, message.FromString(sent)) == value
+    for chosen in EXCLUSIVE:
+        value = unusual(kind, unset=EXCLUSIVE - {chosen})
+        sent = to_proto(message, value).SerializeToString()
+        assert from_proto(kind, message.FromString(sent)) == value
 
 
 @pytest.mark.parametrize("name", [name for name in MESSAGES if issubclass(TYPES[name], Settings)])

@@ -1,3 +1,4 @@
+import socket
 import subprocess
 
 import numpy as np
@@ -5,42 +6,15 @@ import pytest
 
 from harken import AudioError, AudioFormat
 from harken.audio.files import open_audio
-from harken.audio.intake import Intake
+from recordings import convert, read
 from signals import clip_samples, noise, wav
-from support import CLIP, need_tool
-
-
-def read(source):
-    with open_audio(source) as audio:
-        intake = Intake(audio.format, 16000)
-        blocks = [block for chunk in audio for block in intake.feed(chunk)]
-    return np.concatenate([np.zeros(0), *blocks, *intake.finish()])
-
-
-def convert(target, *options):
-    subprocess.run([need_tool("ffmpeg"), "-v", "error", "-i", CLIP, *options, target], check=True)
-    return target
+from support import CLIP
 
 
 def test_every_kind_of_source_gives_the_samples():
     with CLIP.open("rb") as file, subprocess.Popen(["cat", CLIP], stdout=subprocess.PIPE) as cat:
         for source in [CLIP, str(CLIP), CLIP.read_bytes(), file, cat.stdout]:
             assert np.array_equal(read(source) * 32768, clip_samples())
-
-
-@pytest.mark.parametrize(
-    "options",
-    ["-f flac", "-f aiff", "-f wav -c:a pcm_s24le", "-f wav -c:a pcm_f32le", "-f mp4 -c:a alac"],
-)
-def test_lossless_files_are_exact_whatever_their_name(tmp_path, options):
-    assert np.array_equal(read(convert(tmp_path / "a.mp3", *options.split())), read(CLIP))
-
-
-@pytest.mark.parametrize("name", ["a.mp3", "a.opus", "a.m4a", "a.webm"])
-def test_lossy_stereo_files_stay_close(tmp_path, name):
-    clean = read(CLIP)
-    lossy = read(convert(tmp_path / name, "-ac", "2", "-ar", "48000"))
-    assert np.corrcoef(clean, lossy[: len(clean)])[0, 1] > 0.95
 
 
 def test_a_file_may_change_its_rate(tmp_path):
@@ -54,9 +28,22 @@ def test_tags_inside_an_mp3_file_are_skipped(tmp_path):
     assert len(joined) == pytest.approx(2 * len(clip_samples()), rel=0.05)
 
 
-def test_a_cut_file_is_damaged(tmp_path):
+def test_a_cut_file_gives_its_beginning_and_a_warning(tmp_path, caplog):
+    content = convert(tmp_path / "a.flac").read_bytes()
+    (tmp_path / "a.flac").write_bytes(content[:30000])
+    start = read(tmp_path / "a.flac")
+    assert len(start) > 16000
+    assert np.array_equal(start, read(CLIP)[: len(start)])
+    assert f"a.flac: cut or damaged at {len(start) / 16000:.1f} s" in caplog.text
     with pytest.raises(AudioError, match="damaged"):
-        read(convert(tmp_path / "a.flac").read_bytes()[:30000])
+        read(content[: content.index(b"\xff\xf8") + 20])
+
+
+def test_damage_in_the_middle_loses_only_that_part(tmp_path, caplog):
+    content = bytearray(convert(tmp_path / "a.aac").read_bytes())
+    content[8000:8600] = bytes(600)
+    assert len(read(bytes(content))) > 0.9 * len(clip_samples())
+    assert "cut or damaged" in caplog.text
 
 
 def test_a_header_alone_is_empty_audio():
@@ -72,9 +59,10 @@ def test_a_header_alone_is_empty_audio():
         (b"", "not audio"),
         (b"Dear reader,\n" * 100, "not audio"),
         (b"RIFF\0\0\0\0WAVEfmt ", "not audio"),
+        (b"RIFX" + wav(noise(100))[4:], "big-endian"),
         (wav(noise(100), rate=1000), "1000 Hz"),
     ],
-    ids=["missing", "no bytes", "text", "cut header", "low rate"],
+    ids=["missing", "no bytes", "text", "cut header", "rifx", "low rate"],
 )
 def test_failures_name_the_file_and_cause(tmp_path, content, cause):
     path = tmp_path / "bad.wav"
@@ -87,13 +75,28 @@ def test_failures_name_the_file_and_cause(tmp_path, content, cause):
 @pytest.mark.parametrize(
     "listing",
     [
-        "ffconcat version 1.0\nfile a.aac\n",
-        "#EXTM3U\n#EXT-X-TARGETDURATION:9\n#EXTINF:9,\na.aac\n#EXT-X-ENDLIST\n",
+        "ffconcat version 1.0\nfile {}\n",
+        "#EXTM3U\n#EXT-X-TARGETDURATION:9\n#EXTINF:9,\n{}\n#EXT-X-ENDLIST\n",
+        "[playlist]\nFile1={}\nNumberOfEntries=1\n",
+        '<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" type="static" '
+        'profiles="urn:mpeg:dash:profile:isoff-on-demand:2011"><Period><AdaptationSet>'
+        '<Representation mimeType="audio/aac"><BaseURL>{}</BaseURL></Representation>'
+        "</AdaptationSet></Period></MPD>",
     ],
+    ids=["concat", "hls", "pls", "dash"],
 )
-def test_a_list_of_other_files_is_not_followed(tmp_path, monkeypatch, listing):
+def test_a_list_of_other_files_opens_nothing(tmp_path, monkeypatch, listing):
     monkeypatch.chdir(tmp_path)
     convert(tmp_path / "a.aac")
-    (tmp_path / "list.m3u8").write_text(listing)
-    with pytest.raises(AudioError, match="not audio"):
-        read("list.m3u8")
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}/a.aac"
+        for target in ["a.aac", tmp_path / "a.aac", url]:
+            (tmp_path / "list.m3u8").write_text(listing.format(target))
+            for source in ["list.m3u8", listing.format(target).encode()]:
+                with pytest.raises(AudioError, match="not audio"):
+                    read(source)
+        with pytest.raises(AudioError, match="No such file"):
+            read(url)
+        listener.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            listener.accept()

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1eharken/api/v1/recognizer.proto\x12\tharken.v1\"b\n\x19StreamingRecognizeRequest\x12)\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x17.harken.v1.StreamConfigH\x00\x12\x0f\n\x05\x61udio\x18\x02 \x01(\x0cH\x00\x42\t\n\x07\x63ontent\"F\n\x10RecognizeRequest\x12\r\n\x05\x61udio\x18\x01 \x01(\x0c\x12#\n\x07options\x18\x02 \x01(\x0b\x32\x12.harken.v1.Options\"\x15\n\x13GetModelInfoRequest\"m\n\x0cStreamConfig\x12&\n\x06\x66ormat\x18\x01 \x01(\x0b\x32\x16.harken.v1.AudioFormat\x12#\n\x07options\x18\x02 \x01(\x0b\x32\x12.harken.v1.Options\x12\x10\n\x08partials\x18\x03 \x01(\x08\"\x7f\n\x0b\x41udioFormat\x12\x18\n\x0bsample_rate\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x15\n\x08\x63hannels\x18\x02 \x01(\rH\x01\x88\x01\x01\x12\x15\n\x08\x65ncoding\x18\x03 \x01(\tH\x02\x88\x01\x01\x42\x0e\n\x0c_sample_rateB\x0b\n\t_channelsB\x0b\n\t_encoding\"R\n\x07Options\x12\x11\n\x04live\x18\x01 \x01(\x08H\x00\x88\x01\x01\x12+\n\x0b\x65ndpointing\x18\x02 \x01(\x0b\x32\x16.harken.v1.EndpointingB\x07\n\x05_live\"Y\n\x0b\x45ndpointing\x12\x14\n\x07silence\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bmax_segment\x18\x02 \x01(\x01H\x01\x88\x01\x01\x42\n\n\x08_silenceB\x0e\n\x0c_max_segment\"e\n\x06Update\x12$\n\x08segments\x18\x01 \x03(\x0b\x32\x12.harken.v1.Segment\x12#\n\x07partial\x18\x02 \x01(\x0b\x32\x12.harken.v1.Segment\x12\x10\n\x08\x64uration\x18\x03 \x01(\x01\"R\n\nTranscript\x12\x10\n\x08\x64uration\x18\x01 \x01(\x01\x12\x0c\n\x04text\x18\x02 \x01(\t\x12$\n\x08segments\x18\x03 \x03(\x0b\x32\x12.harken.v1.Segment\"{\n\x07Segment\x12\r\n\x05start\x18\x01 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x02 \x01(\x01\x12\x0c\n\x04text\x18\x03 \x01(\t\x12\x17\n\nconfidence\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x1e\n\x05words\x18\x05 \x03(\x0b\x32\x0f.harken.v1.WordB\r\n\x0b_confidence\"X\n\x04Word\x12\x0c\n\x04word\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x03 \x01(\x01\x12\x17\n\nconfidence\x18\x04 \x01(\x01H\x00\x88\x01\x01\x42\r\n\x0b_confidence\"|\n\tModelInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x62\x61\x63kend\x18\x02 \x01(\t\x12\x0c\n\x04path\x18\x03 \x01(\t\x12\x13\n\x0bsample_rate\x18\x04 \x01(\r\x12\x0e\n\x06phones\x18\x05 \x01(\r\x12\x0e\n\x06states\x18\x06 \x01(\r\x12\r\n\x05words\x18\x07 \x01(\r2\xe6\x01\n\nRecognizer\x12Q\n\x12StreamingRecognize\x12$.harken.v1.StreamingRecognizeRequest\x1a\x11.harken.v1.Update(\x01\x30\x01\x12?\n\tRecognize\x12\x1b.harken.v1.RecognizeRequest\x1a\x15.harken.v1.Transcript\x12\x44\n\x0cGetModelInfo\x12\x1e.harken.v1.GetModelInfoRequest\x1a\x14.harken.v1.ModelInfob\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1eharken/api/v1/recognizer.proto\x12\tharken.v1\"b\n\x19StreamingRecognizeRequest\x12)\n\x06\x63onfig\x18\x01 \x01(\x0b\x32\x17.harken.v1.StreamConfigH\x00\x12\x0f\n\x05\x61udio\x18\x02 \x01(\x0cH\x00\x42\t\n\x07\x63ontent\"n\n\x10RecognizeRequest\x12\r\n\x05\x61udio\x18\x01 \x01(\x0c\x12#\n\x07options\x18\x02 \x01(\x0b\x32\x12.harken.v1.Options\x12&\n\x06\x66ormat\x18\x03 \x01(\x0b\x32\x16.harken.v1.AudioFormat\"S\n\x0c\x41lignRequest\x12\r\n\x05\x61udio\x18\x01 \x01(\x0c\x12\x0c\n\x04text\x18\x02 \x01(\t\x12&\n\x06\x66ormat\x18\x03 \x01(\x0b\x32\x16.harken.v1.AudioFormat\"\x15\n\x13GetModelInfoRequest\"m\n\x0cStreamConfig\x12&\n\x06\x66ormat\x18\x01 \x01(\x0b\x32\x16.harken.v1.AudioFormat\x12#\n\x07options\x18\x02 \x01(\x0b\x32\x12.harken.v1.Options\x12\x10\n\x08partials\x18\x03 \x01(\x08\"\x7f\n\x0b\x41udioFormat\x12\x18\n\x0bsample_rate\x18\x01 \x01(\rH\x00\x88\x01\x01\x12\x15\n\x08\x63hannels\x18\x02 \x01(\rH\x01\x88\x01\x01\x12\x15\n\x08\x65ncoding\x18\x03 \x01(\tH\x02\x88\x01\x01\x42\x0e\n\x0c_sample_rateB\x0b\n\t_channelsB\x0b\n\t_encoding\"\xe8\x01\n\x07Options\x12\x11\n\x04live\x18\x01 \x01(\x08H\x00\x88\x01\x01\x12+\n\x0b\x65ndpointing\x18\x02 \x01(\x0b\x32\x16.harken.v1.Endpointing\x12\x0f\n\x07phrases\x18\x03 \x03(\t\x12\x14\n\x07grammar\x18\x04 \x01(\tH\x01\x88\x01\x01\x12\x17\n\nstrictness\x18\x05 \x01(\x01H\x02\x88\x01\x01\x12\r\n\x05hints\x18\x06 \x03(\t\x12\x19\n\x0c\x61lternatives\x18\x07 \x01(\rH\x03\x88\x01\x01\x42\x07\n\x05_liveB\n\n\x08_grammarB\r\n\x0b_strictnessB\x0f\n\r_alternatives\"Y\n\x0b\x45ndpointing\x12\x14\n\x07silence\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bmax_segment\x18\x02 \x01(\x01H\x01\x88\x01\x01\x42\n\n\x08_silenceB\x0e\n\x0c_max_segment\"e\n\x06Update\x12$\n\x08segments\x18\x01 \x03(\x0b\x32\x12.harken.v1.Segment\x12#\n\x07partial\x18\x02 \x01(\x0b\x32\x12.harken.v1.Segment\x12\x10\n\x08\x64uration\x18\x03 \x01(\x01\"R\n\nTranscript\x12\x10\n\x08\x64uration\x18\x01 \x01(\x01\x12\x0c\n\x04text\x18\x02 \x01(\t\x12$\n\x08segments\x18\x03 \x03(\x0b\x32\x12.harken.v1.Segment\"\xc9\x01\n\x07Segment\x12\r\n\x05start\x18\x01 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x02 \x01(\x01\x12\x0c\n\x04text\x18\x03 \x01(\t\x12\x17\n\nconfidence\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x1e\n\x05words\x18\x05 \x03(\x0b\x32\x0f.harken.v1.Word\x12,\n\x0c\x61lternatives\x18\x06 \x03(\x0b\x32\x16.harken.v1.Alternative\x12\x0c\n\x04tags\x18\x07 \x03(\t\x12\x10\n\x08rejected\x18\x08 \x01(\x08\x42\r\n\x0b_confidence\"/\n\x0b\x41lternative\x12\x0c\n\x04text\x18\x01 \x01(\t\x12\x12\n\nconfidence\x18\x02 \x01(\x01\"X\n\x04Word\x12\x0c\n\x04word\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x03 \x01(\x01\x12\x17\n\nconfidence\x18\x04 \x01(\x01H\x00\x88\x01\x01\x42\r\n\x0b_confidence\"D\n\tAlignment\x12\x10\n\x08\x64uration\x18\x01 \x01(\x01\x12%\n\x05words\x18\x02 \x03(\x0b\x32\x16.harken.v1.AlignedWord\"Y\n\x0b\x41lignedWord\x12\x0c\n\x04word\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x03 \x01(\x01\x12 \n\x06phones\x18\x04 \x03(\x0b\x32\x10.harken.v1.Phone\"2\n\x05Phone\x12\r\n\x05phone\x18\x01 \x01(\t\x12\r\n\x05start\x18\x02 \x01(\x01\x12\x0b\n\x03\x65nd\x18\x03 \x01(\x01\"|\n\tModelInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x62\x61\x63kend\x18\x02 \x01(\t\x12\x0c\n\x04path\x18\x03 \x01(\t\x12\x13\n\x0bsample_rate\x18\x04 \x01(\r\x12\x0e\n\x06phones\x18\x05 \x01(\r\x12\x0e\n\x06states\x18\x06 \x01(\r\x12\r\n\x05words\x18\x07 \x01(\r2\x9e\x02\n\nRecognizer\x12Q\n\x12StreamingRecognize\x12$.harken.v1.StreamingRecognizeRequest\x1a\x11.harken.v1.Update(\x01\x30\x01\x12?\n\tRecognize\x12\x1b.harken.v1.RecognizeRequest\x1a\x15.harken.v1.Transcript\x12\x36\n\x05\x41lign\x12\x17.harken.v1.AlignRequest\x1a\x14.harken.v1.Alignment\x12\x44\n\x0cGetModelInfo\x12\x1e.harken.v1.GetModelInfoRequest\x1a\x14.harken.v1.ModelInfob\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,27 +34,37 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_STREAMINGRECOGNIZEREQUEST']._serialized_start=45
   _globals['_STREAMINGRECOGNIZEREQUEST']._serialized_end=143
   _globals['_RECOGNIZEREQUEST']._serialized_start=145
-  _globals['_RECOGNIZEREQUEST']._serialized_end=215
-  _globals['_GETMODELINFOREQUEST']._serialized_start=217
-  _globals['_GETMODELINFOREQUEST']._serialized_end=238
-  _globals['_STREAMCONFIG']._serialized_start=240
-  _globals['_STREAMCONFIG']._serialized_end=349
-  _globals['_AUDIOFORMAT']._serialized_start=351
-  _globals['_AUDIOFORMAT']._serialized_end=478
-  _globals['_OPTIONS']._serialized_start=480
-  _globals['_OPTIONS']._serialized_end=562
-  _globals['_ENDPOINTING']._serialized_start=564
-  _globals['_ENDPOINTING']._serialized_end=653
-  _globals['_UPDATE']._serialized_start=655
-  _globals['_UPDATE']._serialized_end=756
-  _globals['_TRANSCRIPT']._serialized_start=758
-  _globals['_TRANSCRIPT']._serialized_end=840
-  _globals['_SEGMENT']._serialized_start=842
-  _globals['_SEGMENT']._serialized_end=965
-  _globals['_WORD']._serialized_start=967
-  _globals['_WORD']._serialized_end=1055
-  _globals['_MODELINFO']._serialized_start=1057
-  _globals['_MODELINFO']._serialized_end=1181
-  _globals['_RECOGNIZER']._serialized_start=1184
-  _globals['_RECOGNIZER']._serialized_end=1414
+  _globals['_RECOGNIZEREQUEST']._serialized_end=255
+  _globals['_ALIGNREQUEST']._serialized_start=257
+  _globals['_ALIGNREQUEST']._serialized_end=340
+  _globals['_GETMODELINFOREQUEST']._serialized_start=342
+  _globals['_GETMODELINFOREQUEST']._serialized_end=363
+  _globals['_STREAMCONFIG']._serialized_start=365
+  _globals['_STREAMCONFIG']._serialized_end=474
+  _globals['_AUDIOFORMAT']._serialized_start=476
+  _globals['_AUDIOFORMAT']._serialized_end=603
+  _globals['_OPTIONS']._serialized_start=606
+  _globals['_OPTIONS']._serialized_end=838
+  _globals['_ENDPOINTING']._serialized_start=840
+  _globals['_ENDPOINTING']._serialized_end=929
+  _globals['_UPDATE']._serialized_start=931
+  _globals['_UPDATE']._serialized_end=1032
+  _globals['_TRANSCRIPT']._serialized_start=1034
+  _globals['_TRANSCRIPT']._serialized_end=1116
+  _globals['_SEGMENT']._serialized_start=1119
+  _globals['_SEGMENT']._serialized_end=1320
+  _globals['_ALTERNATIVE']._serialized_start=1322
+  _globals['_ALTERNATIVE']._serialized_end=1369
+  _globals['_WORD']._serialized_start=1371
+  _globals['_WORD']._serialized_end=1459
+  _globals['_ALIGNMENT']._serialized_start=1461
+  _globals['_ALIGNMENT']._serialized_end=1529
+  _globals['_ALIGNEDWORD']._serialized_start=1531
+  _globals['_ALIGNEDWORD']._serialized_end=1620
+  _globals['_PHONE']._serialized_start=1622
+  _globals['_PHONE']._serialized_end=1672
+  _globals['_MODELINFO']._serialized_start=1674
+  _globals['_MODELINFO']._serialized_end=1798
+  _globals['_RECOGNIZER']._serialized_start=1801
+  _globals['_RECOGNIZER']._serialized_end=2087
 # @@protoc_insertion_point(module_scope)

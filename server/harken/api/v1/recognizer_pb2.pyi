@@ -31,7 +31,7 @@ class StreamingRecognizeRequest(_message.Message):
     AUDIO_FIELD_NUMBER: _builtins.int
     audio: _builtins.bytes
     """Samples in the configured format. Chunks may have any size, and may split a sample:
-    the final results are the same.
+    the final results are the same. If the audio begins with a WAV header, that sets the format.
     """
     @_builtins.property
     def config(self) -> Global___StreamConfig:
@@ -59,23 +59,59 @@ class RecognizeRequest(_message.Message):
 
     AUDIO_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
+    FORMAT_FIELD_NUMBER: _builtins.int
     audio: _builtins.bytes
     """The content of a file (WAV, FLAC, MP3, Ogg, M4A, ...), with its header."""
     @_builtins.property
     def options(self) -> Global___Options: ...
+    @_builtins.property
+    def format(self) -> Global___AudioFormat:
+        """Only for raw audio, which has no header to tell it."""
+
     def __init__(
         self,
         *,
         audio: _builtins.bytes = ...,
         options: Global___Options | None = ...,
+        format: Global___AudioFormat | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["options", b"options"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["format", b"format", "options", b"options"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["audio", b"audio", "options", b"options"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["audio", b"audio", "format", b"format", "options", b"options"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___RecognizeRequest: _TypeAlias = RecognizeRequest  # noqa: Y015
+
+@_typing.final
+class AlignRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    AUDIO_FIELD_NUMBER: _builtins.int
+    TEXT_FIELD_NUMBER: _builtins.int
+    FORMAT_FIELD_NUMBER: _builtins.int
+    audio: _builtins.bytes
+    """The content of a file, as in `RecognizeRequest`."""
+    text: _builtins.str
+    """What is said. Letter case and punctuation do not matter."""
+    @_builtins.property
+    def format(self) -> Global___AudioFormat:
+        """Only for raw audio, which has no header to tell it."""
+
+    def __init__(
+        self,
+        *,
+        audio: _builtins.bytes = ...,
+        text: _builtins.str = ...,
+        format: Global___AudioFormat | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["format", b"format"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["audio", b"audio", "format", b"format", "text", b"text"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AlignRequest: _TypeAlias = AlignRequest  # noqa: Y015
 
 @_typing.final
 class GetModelInfoRequest(_message.Message):
@@ -124,7 +160,7 @@ Global___StreamConfig: _TypeAlias = StreamConfig  # noqa: Y015
 
 @_typing.final
 class AudioFormat(_message.Message):
-    """Raw audio on a stream."""
+    """Raw audio."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -136,7 +172,9 @@ class AudioFormat(_message.Message):
     channels: _builtins.int
     """1 to 32, interleaved. Default: 1."""
     encoding: _builtins.str
-    """"s16le" (the default), or "f32le" with samples in -1..1."""
+    """"s16le" (the default), "s16be", "s24le", "s32le", "s8", "u8", "mulaw", "alaw",
+    or "f32le" or "f64le" with samples in -1..1.
+    """
     def __init__(
         self,
         *,
@@ -171,25 +209,64 @@ class Options(_message.Message):
 
     LIVE_FIELD_NUMBER: _builtins.int
     ENDPOINTING_FIELD_NUMBER: _builtins.int
+    PHRASES_FIELD_NUMBER: _builtins.int
+    GRAMMAR_FIELD_NUMBER: _builtins.int
+    STRICTNESS_FIELD_NUMBER: _builtins.int
+    HINTS_FIELD_NUMBER: _builtins.int
+    ALTERNATIVES_FIELD_NUMBER: _builtins.int
     live: _builtins.bool
     """Decode audio as it arrives. When false, decoding trails the audio by some seconds and uses
     them to normalise the channel. Default: true for a stream, false for a file.
     """
+    grammar: _builtins.str
+    """Likewise, for the sentences of a JSGF grammar. This is its text, not a path."""
+    strictness: _builtins.float
+    """0 to 1: how readily speech is rejected as outside the phrases or grammar. Default: 0.5."""
+    alternatives: _builtins.int
+    """List up to this many readings (at most 100) of each final segment, the best included."""
     @_builtins.property
     def endpointing(self) -> Global___Endpointing: ...
+    @_builtins.property
+    def phrases(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Hear only these, one to a segment. Other speech is rejected.
+        Give at most one of `phrases`, `grammar` and `hints`.
+        """
+
+    @_builtins.property
+    def hints(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Words and phrases to favour in open dictation."""
+
     def __init__(
         self,
         *,
         live: _builtins.bool | None = ...,
         endpointing: Global___Endpointing | None = ...,
+        phrases: _abc.Iterable[_builtins.str] | None = ...,
+        grammar: _builtins.str | None = ...,
+        strictness: _builtins.float | None = ...,
+        hints: _abc.Iterable[_builtins.str] | None = ...,
+        alternatives: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_live", b"_live", "endpointing", b"endpointing", "live", b"live"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_alternatives", b"_alternatives", "_grammar", b"_grammar", "_live", b"_live", "_strictness", b"_strictness", "alternatives", b"alternatives", "endpointing", b"endpointing", "grammar", b"grammar", "live", b"live", "strictness", b"strictness"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_live", b"_live", "endpointing", b"endpointing", "live", b"live"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alternatives", b"_alternatives", "_grammar", b"_grammar", "_live", b"_live", "_strictness", b"_strictness", "alternatives", b"alternatives", "endpointing", b"endpointing", "grammar", b"grammar", "hints", b"hints", "live", b"live", "phrases", b"phrases", "strictness", b"strictness"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__alternatives: _TypeAlias = _typing.Literal["alternatives"]  # noqa: Y015
+    _WhichOneofArgType__alternatives: _TypeAlias = _typing.Literal["_alternatives", b"_alternatives"]  # noqa: Y015
+    _WhichOneofReturnType__grammar: _TypeAlias = _typing.Literal["grammar"]  # noqa: Y015
+    _WhichOneofArgType__grammar: _TypeAlias = _typing.Literal["_grammar", b"_grammar"]  # noqa: Y015
     _WhichOneofReturnType__live: _TypeAlias = _typing.Literal["live"]  # noqa: Y015
     _WhichOneofArgType__live: _TypeAlias = _typing.Literal["_live", b"_live"]  # noqa: Y015
+    _WhichOneofReturnType__strictness: _TypeAlias = _typing.Literal["strictness"]  # noqa: Y015
+    _WhichOneofArgType__strictness: _TypeAlias = _typing.Literal["_strictness", b"_strictness"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__alternatives) -> _WhichOneofReturnType__alternatives | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__grammar) -> _WhichOneofReturnType__grammar | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__live) -> _WhichOneofReturnType__live | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__strictness) -> _WhichOneofReturnType__strictness | None: ...
 
 Global___Options: _TypeAlias = Options  # noqa: Y015
 
@@ -299,12 +376,26 @@ class Segment(_message.Message):
     TEXT_FIELD_NUMBER: _builtins.int
     CONFIDENCE_FIELD_NUMBER: _builtins.int
     WORDS_FIELD_NUMBER: _builtins.int
+    ALTERNATIVES_FIELD_NUMBER: _builtins.int
+    TAGS_FIELD_NUMBER: _builtins.int
+    REJECTED_FIELD_NUMBER: _builtins.int
     start: _builtins.float
     end: _builtins.float
     text: _builtins.str
     confidence: _builtins.float
+    """The mean of its words'."""
+    rejected: _builtins.bool
+    """Speech outside the phrases or grammar. Such a segment has no text."""
     @_builtins.property
     def words(self) -> _containers.RepeatedCompositeFieldContainer[Global___Word]: ...
+    @_builtins.property
+    def alternatives(self) -> _containers.RepeatedCompositeFieldContainer[Global___Alternative]:
+        """If they were asked for. The first is `text`."""
+
+    @_builtins.property
+    def tags(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The grammar's tags along the words, in order."""
+
     def __init__(
         self,
         *,
@@ -313,16 +404,44 @@ class Segment(_message.Message):
         text: _builtins.str = ...,
         confidence: _builtins.float | None = ...,
         words: _abc.Iterable[Global___Word] | None = ...,
+        alternatives: _abc.Iterable[Global___Alternative] | None = ...,
+        tags: _abc.Iterable[_builtins.str] | None = ...,
+        rejected: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_confidence", b"_confidence", "confidence", b"confidence"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_confidence", b"_confidence", "confidence", b"confidence", "end", b"end", "start", b"start", "text", b"text", "words", b"words"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_confidence", b"_confidence", "alternatives", b"alternatives", "confidence", b"confidence", "end", b"end", "rejected", b"rejected", "start", b"start", "tags", b"tags", "text", b"text", "words", b"words"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__confidence: _TypeAlias = _typing.Literal["confidence"]  # noqa: Y015
     _WhichOneofArgType__confidence: _TypeAlias = _typing.Literal["_confidence", b"_confidence"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__confidence) -> _WhichOneofReturnType__confidence | None: ...
 
 Global___Segment: _TypeAlias = Segment  # noqa: Y015
+
+@_typing.final
+class Alternative(_message.Message):
+    """One reading of a segment."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TEXT_FIELD_NUMBER: _builtins.int
+    CONFIDENCE_FIELD_NUMBER: _builtins.int
+    text: _builtins.str
+    confidence: _builtins.float
+    """Its share of the probability of all the readings that the search kept."""
+    def __init__(
+        self,
+        *,
+        text: _builtins.str = ...,
+        confidence: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["confidence", b"confidence", "text", b"text"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Alternative: _TypeAlias = Alternative  # noqa: Y015
 
 @_typing.final
 class Word(_message.Message):
@@ -354,6 +473,85 @@ class Word(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__confidence) -> _WhichOneofReturnType__confidence | None: ...
 
 Global___Word: _TypeAlias = Word  # noqa: Y015
+
+@_typing.final
+class Alignment(_message.Message):
+    """Where the words of a known text lie in a recording."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DURATION_FIELD_NUMBER: _builtins.int
+    WORDS_FIELD_NUMBER: _builtins.int
+    duration: _builtins.float
+    @_builtins.property
+    def words(self) -> _containers.RepeatedCompositeFieldContainer[Global___AlignedWord]: ...
+    def __init__(
+        self,
+        *,
+        duration: _builtins.float = ...,
+        words: _abc.Iterable[Global___AlignedWord] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "words", b"words"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Alignment: _TypeAlias = Alignment  # noqa: Y015
+
+@_typing.final
+class AlignedWord(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WORD_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    PHONES_FIELD_NUMBER: _builtins.int
+    word: _builtins.str
+    start: _builtins.float
+    end: _builtins.float
+    @_builtins.property
+    def phones(self) -> _containers.RepeatedCompositeFieldContainer[Global___Phone]: ...
+    def __init__(
+        self,
+        *,
+        word: _builtins.str = ...,
+        start: _builtins.float = ...,
+        end: _builtins.float = ...,
+        phones: _abc.Iterable[Global___Phone] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "phones", b"phones", "start", b"start", "word", b"word"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AlignedWord: _TypeAlias = AlignedWord  # noqa: Y015
+
+@_typing.final
+class Phone(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PHONE_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    phone: _builtins.str
+    start: _builtins.float
+    end: _builtins.float
+    def __init__(
+        self,
+        *,
+        phone: _builtins.str = ...,
+        start: _builtins.float = ...,
+        end: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "phone", b"phone", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Phone: _TypeAlias = Phone  # noqa: Y015
 
 @_typing.final
 class ModelInfo(_message.Message):

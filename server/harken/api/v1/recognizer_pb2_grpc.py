@@ -44,6 +44,11 @@ class RecognizerStub:
                 request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.RecognizeRequest.SerializeToString,
                 response_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.Transcript.FromString,
                 _registered_method=True)
+        self.Align = channel.unary_unary(
+                '/harken.v1.Recognizer/Align',
+                request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.AlignRequest.SerializeToString,
+                response_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.Alignment.FromString,
+                _registered_method=True)
         self.GetModelInfo = channel.unary_unary(
                 '/harken.v1.Recognizer/GetModelInfo',
                 request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.GetModelInfoRequest.SerializeToString,
@@ -69,6 +74,13 @@ class RecognizerServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Align(self, request, context):
+        """Finds the times of a known text's words and phones in one audio file of up to 64 MiB.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetModelInfo(self, request, context):
         """Describes the model that this server decodes with.
         """
@@ -88,6 +100,11 @@ def add_RecognizerServicer_to_server(servicer, server):
                     servicer.Recognize,
                     request_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.RecognizeRequest.FromString,
                     response_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.Transcript.SerializeToString,
+            ),
+            'Align': grpc.unary_unary_rpc_method_handler(
+                    servicer.Align,
+                    request_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.AlignRequest.FromString,
+                    response_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.Alignment.SerializeToString,
             ),
             'GetModelInfo': grpc.unary_unary_rpc_method_handler(
                     servicer.GetModelInfo,
@@ -149,6 +166,33 @@ class Recognizer:
             '/harken.v1.Recognizer/Recognize',
             harken_dot_api_dot_v1_dot_recognizer__pb2.RecognizeRequest.SerializeToString,
             harken_dot_api_dot_v1_dot_recognizer__pb2.Transcript.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Align(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/harken.v1.Recognizer/Align',
+            harken_dot_api_dot_v1_dot_recognizer__pb2.AlignRequest.SerializeToString,
+            harken_dot_api_dot_v1_dot_recognizer__pb2.Alignment.FromString,
             options,
             channel_credentials,
             insecure,

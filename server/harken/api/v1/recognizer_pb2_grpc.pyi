@@ -42,6 +42,8 @@ class RecognizerStub:
     """
     Recognize: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.RecognizeRequest, _recognizer_pb2.Transcript]
     """Recognises one audio file of up to 64 MiB."""
+    Align: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.AlignRequest, _recognizer_pb2.Alignment]
+    """Finds the times of a known text's words and phones in one audio file of up to 64 MiB."""
     GetModelInfo: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.GetModelInfoRequest, _recognizer_pb2.ModelInfo]
     """Describes the model that this server decodes with."""
 
@@ -54,6 +56,8 @@ class RecognizerAsyncStub(RecognizerStub):
     """
     Recognize: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.RecognizeRequest, _recognizer_pb2.Transcript]  # type: ignore[assignment]
     """Recognises one audio file of up to 64 MiB."""
+    Align: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.AlignRequest, _recognizer_pb2.Alignment]  # type: ignore[assignment]
+    """Finds the times of a known text's words and phones in one audio file of up to 64 MiB."""
     GetModelInfo: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.GetModelInfoRequest, _recognizer_pb2.ModelInfo]  # type: ignore[assignment]
     """Describes the model that this server decodes with."""
 
@@ -75,6 +79,14 @@ class RecognizerServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_recognizer_pb2.Transcript, _abc.Awaitable[_recognizer_pb2.Transcript]]:
         """Recognises one audio file of up to 64 MiB."""
+
+    @_abc_1.abstractmethod
+    def Align(
+        self,
+        request: _recognizer_pb2.AlignRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_recognizer_pb2.Alignment, _abc.Awaitable[_recognizer_pb2.Alignment]]:
+        """Finds the times of a known text's words and phones in one audio file of up to 64 MiB."""
 
     @_abc_1.abstractmethod
     def GetModelInfo(
