@@ -13,7 +13,7 @@ from harken.kernel import kernel
 
 MEMORY_SECONDS = 0.4
 _SMOOTHING_SECONDS = 0.05
-_SWING = 8.0
+_SWING = 12.0
 """The ratio of a band's highest power to its lowest that counts as movement."""
 _MOVING_BANDS = 4
 

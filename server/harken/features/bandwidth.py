@@ -6,8 +6,8 @@ from harken.arrays import Floats
 
 TELEPHONE_HZ = 3700.0
 """What is left of the band at 8 kHz, after the filters against aliasing."""
-_CLIFF = 10**2.8
-_QUIET_CLIFF = 10**1.5
+_CLIFF = 10**4.0
+_QUIET_CLIFF = 10**2.0
 _STEADY = 10**0.6
 _FRAME = 512
 
@@ -22,7 +22,10 @@ def lacks_high_band(samples: Floats, rate: int) -> bool:
     below, above = (
         power[:, (hz > a) & (hz < b)].mean(axis=1) for a, b in ((2500, 3400), (4500, 7000))
     )
-    cliff = below.max() / above.max()
-    # A quiet recording's cliff is low, but what lies above it still never moves.
-    steady = above.max() < _STEADY * np.median(above)
-    return bool(cliff > (_QUIET_CLIFF if steady else _CLIFF))
+    if below.max() > _CLIFF * above.max():
+        return True
+    # A quiet recording's cliff is low. But what lies above it never moves, and is under even
+    # the pauses below it, unlike the noise of a room.
+    floor = np.median(above)
+    steady = above.max() < _STEADY * floor
+    return bool(steady and below.max() > _QUIET_CLIFF * floor and below.min() > 2 * floor)

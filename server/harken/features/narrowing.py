@@ -8,8 +8,6 @@ from harken.arrays import Floats
 from harken.features.mfcc import cosine_transform, filter_corners
 from harken.features.recipe import FeatureRecipe
 
-DROP = 3
-
 
 class Narrowing(NamedTuple):
     recipe: FeatureRecipe
@@ -28,7 +26,7 @@ def narrow(recipe: FeatureRecipe, band_hz: float) -> Narrowing | None:
     if not max(4, recipe.filters // 2) <= filters < recipe.filters:
         return None
     # Fewer filters hold fewer ripples: further cepstra would be ones that the model never saw.
-    cepstra = min(recipe.cepstra, round(recipe.cepstra * filters / recipe.filters) + DROP - 3)
+    cepstra = int(recipe.cepstra * filters / recipe.filters + 0.2)
     changes = {"filters": filters, "high_hz": float(exact[filters + 1]), "cepstra": cepstra}
     cut = recipe.model_copy(update=changes)
     matrix = np.linalg.pinv(cosine_transform(recipe))[:, :filters] @ cosine_transform(cut)

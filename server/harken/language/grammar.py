@@ -9,7 +9,7 @@ import numpy as np
 from harken.api.errors import InputError
 from harken.language.automaton import Automaton, make_automaton
 
-MAX_SIZE = 400_000
+MAX_SIZE = 200_000
 """Arcs in a grammar once its rules are written out, and steps in making it deterministic."""
 START, END = 0, 1
 
@@ -63,8 +63,8 @@ class Grammar:
 
     def can_end(self, node: int) -> bool:
         seen, waiting = {node}, [node]
-        for node in waiting:
-            fresh = {arc.target for arc in self._arcs[node]} - seen
+        while waiting and END not in seen:
+            fresh = {arc.target for arc in self._arcs[waiting.pop()]} - seen
             seen |= fresh
             waiting += fresh
         return END in seen

@@ -7,9 +7,9 @@ import numpy as np
 
 from harken.language.automaton import Automaton, make_automaton
 
-HINT_PROBABILITY = 1e-3
+HINT_PROBABILITY = 5e-4
 """Of each hint, in any context."""
-ALL_HINTS = 0.02
+ALL_HINTS = 0.01
 """A long list shares this much, so that it cannot crowd out ordinary words."""
 
 

@@ -8,9 +8,7 @@ from harken.arrays import Floats, Ints
 from harken.search.lattice import Lattice
 from harken.search.path import Step
 
-POSTERIOR_SCALE = 1.0
-"""Scores are multiplied by this over the language model's weight."""
-CALIBRATION = (0.0, 1.0, 0.0, 0.0, 0.0, 0.0)
+CALIBRATION = (1.13, 0.44, 0.454, -0.161, -0.241, -0.91)
 """Logistic regression on `word_evidence`, fitted by benchmarks/calibrate.py."""
 _SURE = 1e-3
 
@@ -22,7 +20,7 @@ def word_posteriors(
 
     This is C_max of Wessel and others (2001). `word_of` tells which labels are the same word.
     """
-    shares = lattice.posteriors(POSTERIOR_SCALE / lm_weight)
+    shares = lattice.posteriors(1 / lm_weight)
     likely = (shares > 1e-5) & (lattice.arcs["label"] >= 0)
     arcs, shares = lattice.arcs[likely], shares[likely]
     word = word_of(arcs["label"])

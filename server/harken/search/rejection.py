@@ -6,13 +6,14 @@ from harken.arrays import Flags, Floats, Records
 from harken.search.confidence import shortfalls
 from harken.search.path import Step
 
-CALIBRATION = (1.0, 0.0, 0.0, 0.0, 0.0)
+CALIBRATION = (5.82, -1.679, -0.363, -3.337, 0.982)
 """Logistic regression on `sentence_evidence`, fitted by benchmarks/calibrate.py."""
 LEAST_SPEECH = 10
 """Frames. Less than this is a click, and not worth reporting as rejected."""
 _SPEECH_MARGIN = 4.0
 _SMOOTHING = 7
-FREE = 1.5
+_FILLER_ALLOWANCE = 1.5
+"""The shortfall a frame that true silence can have."""
 
 
 def is_speech(fit: Records) -> Flags:
@@ -29,7 +30,7 @@ def sentence_evidence(path: list[Step], background: Floats) -> Floats:
     mean = behind[word].sum() / frames[word].sum()
     # A short word's own figure is noisy, so it is drawn towards the mean.
     worst = ((behind[word] + 10 * mean) / (frames[word] + 10)).max()
-    unexplained = np.maximum(behind - FREE * frames, 0)[~word].sum()
+    unexplained = np.maximum(behind - _FILLER_ALLOWANCE * frames, 0)[~word].sum()
     return np.array([1, mean, worst, np.log1p(unexplained / 30), np.log(frames[word].sum())])
 
 

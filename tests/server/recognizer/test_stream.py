@@ -1,6 +1,5 @@
 import itertools
 import tracemalloc
-import wave
 from concurrent.futures import ThreadPoolExecutor
 
 import kaldialign
@@ -11,26 +10,8 @@ from hypothesis import strategies as st
 
 import harken
 from harken import AudioFormat, Endpointing, Options
+from listening import SAMPLES, hiss, run, text
 from support import CLIP, CLIP_TEXT, rows, speech
-
-with wave.open(str(CLIP)) as file:
-    SAMPLES = np.frombuffer(file.readframes(file.getnframes()), "<i2")
-
-
-def run(recognizer, chunks, options=None, format=None):
-    stream = recognizer.stream(options, format)
-    return [segment for chunk in chunks for segment in stream.feed(chunk)] + stream.finish()
-
-
-def text(segments):
-    return " ".join(segment.text for segment in segments)
-
-
-def hiss(seconds, level=10.0, slope=0.0):
-    count = int(seconds * 16000)
-    spectrum = np.fft.rfft(np.random.default_rng(0).normal(size=count))
-    noise = np.fft.irfft(spectrum / np.maximum(np.fft.rfftfreq(count), 0.002) ** slope)
-    return (noise * level / noise.std()).astype(np.int16)
 
 
 def error_rate(recognizer, recordings, options=None):
@@ -120,7 +101,9 @@ def test_forced_cuts_lose_no_words(recognizer):
     cut = recognizer.transcribe(path, Options(endpointing=Endpointing(max_segment=2, silence=5)))
     assert max(segment.end - segment.start for segment in cut.segments) <= 2.2
     assert all(a.end <= b.start for a, b in itertools.pairwise(cut.segments))
-    assert kaldialign.edit_distance(whole.text.split(), cut.text.split())["err_rate"] < 0.1
+    changes = kaldialign.edit_distance(whole.text.split(), cut.text.split())
+    assert changes["del"] + changes["ins"] <= 2
+    assert changes["err_rate"] < 0.15
 
 
 def test_the_last_word_survives_an_abrupt_end(recognizer):

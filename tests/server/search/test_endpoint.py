@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
 from harken import Endpointing
+from harken.search.background import FIT
 from harken.search.endpoint import Endpoint, Endpointer
 from harken.search.path import Step
 from harken.search.tree import NO_WORD, NOISE, PAUSE
@@ -13,7 +15,9 @@ def check(*spans, inactive=0):
     for label, length in spans:
         path.append(Step(label, frames, frames + length, 0))
         frames += length
-    return Endpointer(Endpointing(silence=0.5, max_segment=10), 0.01).check(path, frames, inactive)
+    return Endpointer(Endpointing(silence=0.5, max_segment=10), 0.01).check(
+        path, np.zeros(frames, FIT), inactive
+    )
 
 
 @pytest.mark.parametrize(

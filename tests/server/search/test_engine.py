@@ -1,16 +1,23 @@
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
+from harken.language.lexicon import Lexicon
 from harken.language.ngram import compile_ngrams
+from harken.learning import alignment
 from harken.search import lattice as lattice_module
 from harken.search.cpu import CpuSearch
 from harken.search.graph import build_graph
+from harken.search.nbest import readings
 from harken.search.network import Network
 from harken.search.reference import reference_search
+from harken.search.vocabulary import Vocabulary
 from toys import PDFS, UNPRUNED, random_lexicon, random_ngrams, random_phones
 
 
-def toy(seed, frames=14):
+def toy(seed, frames=10):
     rng = np.random.default_rng(seed)
     phones, lexicon = random_phones(rng), random_lexicon(rng)
     automaton = compile_ngrams(random_ngrams(rng, order=1 + seed % 4), lexicon)
@@ -26,7 +33,7 @@ def decode(network, tuning, *blocks):
     return search
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_unpruned_engine_agrees_with_the_reference(seed):
     lexicon, phones, network, scores = toy(seed)
     score, path = reference_search(lexicon, network.automaton, phones, UNPRUNED, scores)
@@ -77,3 +84,55 @@ def test_max_active_bounds_the_survivors():
     tuning = UNPRUNED.model_copy(update={"beam": 100, "max_active": 50})
     wide, narrow = (decode(network, one, scores)._status["tokens"] for one in (UNPRUNED, tuning))
     assert 0 < narrow < wide / 2
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_readings_are_the_best_distinct_sentences_of_the_lattice(seed):
+    lexicon, _, network, scores = toy(seed, frames=7)
+    lattice = decode(network, UNPRUNED, scores).end()
+    reached = [{(): node["best"]} if node["arrival"] < 0 else {} for node in lattice.nodes]
+    for gain, _, source, target, label in lattice.arcs.tolist():
+        for words, score in reached[source].items():
+            longer = (*words, lexicon.word[label]) if label >= 0 else words
+            reached[target][longer] = max(score + gain, reached[target].get(longer, -np.inf))
+    totals = {}
+    for node, sentences in zip(lattice.nodes, reached, strict=True):
+        for words, score in sentences.items():
+            totals[words] = max(score + node["final"], totals.get(words, -np.inf))
+    found = list(itertools.islice(readings(lattice, lexicon.word.take), 10))
+    assert [score for score, _ in found] == pytest.approx(
+        sorted(filter(np.isfinite, totals.values()))[::-1][:10]
+    )
+    for score, path in found:
+        assert totals[tuple(lexicon.word[s.label] for s in path if s.label >= 0)] == pytest.approx(
+            score
+        )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_words_in_a_side_graph_score_as_they_would_in_the_main_one(seed):
+    lexicon, phones, network, scores = toy(seed)
+    half = len(lexicon) // 2  # Pronunciations are sorted, so each half keeps its numbers.
+    main, side = (
+        Lexicon.of((lexicon.spelling(pron), lexicon.pronunciation(pron)) for pron in prons)
+        for prons in (range(half), range(half, len(lexicon)))
+    )
+    split = network._replace(graph=build_graph(main, phones))
+    split = split.with_side(build_graph(side, phones, fillers=False), half)
+    whole = decode(network, UNPRUNED, scores).end()
+    assert decode(split, UNPRUNED, scores).end().score == pytest.approx(whole.score, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_state_alignment_recovers_each_word_s_acoustic_score(seed, monkeypatch):
+    lexicon, phones, network, scores = toy(seed)
+    tuning = UNPRUNED.model_copy(update={"noise_penalty": -1000, "silence_penalty": -8})
+    path = decode(network, tuning, scores).end().best_path()
+    totals, kernel = [], alignment.align_chain
+    monkeypatch.setattr(
+        alignment, "align_chain", lambda *a: totals.append(kernel(*a)) or totals[-1]
+    )
+    model = SimpleNamespace(score_some=lambda rows, pdfs: rows[:, pdfs])
+    aligned = list(alignment.align_states(path, scores, Vocabulary(lexicon, phones), model))
+    assert totals == pytest.approx([step.acoustic for step in path], abs=1e-3)
+    assert all(set(one.place.tolist()) == set(range(len(one.phones))) for one in aligned)

@@ -1,0 +1,65 @@
+"""Recordings in memory, and words cut from them by alignment."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import soxr
+
+from harken import AudioFormat, InputError, Options, Recognizer, Segment
+from harken.arrays import Floats
+from harken.audio.files import open_audio
+from harken.audio.intake import Intake
+from harken.manifest import read_manifest
+
+DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+
+
+class Clip(NamedTuple):
+    samples: Floats
+    rate: int
+    text: str
+    speaker: str
+    source: Path
+
+    def resampled(self, rate: int) -> "Clip":
+        return self._replace(samples=soxr.resample(self.samples, self.rate, rate), rate=rate)
+
+    def decode(self, recognizer: Recognizer, options: Options) -> list[Segment]:
+        """As a file would be, unless the options say live."""
+        options = options.model_copy(update={"live": bool(options.live)})
+        stream = recognizer.stream(options, AudioFormat(sample_rate=self.rate))
+        return stream.feed(self.samples) + stream.finish()
+
+
+def text_of(segments: Iterable[Segment]) -> str:
+    return " ".join(segment.text for segment in segments if segment.text)
+
+
+def read_clips(manifest: Path, step: int = 1) -> list[Clip]:
+    """Every `step`th recording."""
+    clips = []
+    for row in list(read_manifest(manifest, need_text=True))[::step]:
+        with open_audio(row.audio) as audio:
+            rate = audio.format.sample_rate
+            intake = Intake(audio.format, rate)
+            blocks = [*(block for chunk in audio for block in intake.feed(chunk)), *intake.finish()]
+        clips.append(
+            Clip(np.concatenate(blocks), rate, row.text or "", row.speaker or "", row.audio)
+        )
+    return clips
+
+
+def cut_words(recognizer: Recognizer, clips: Iterable[Clip]) -> Iterator[Clip]:
+    """Each word of each recording that can be aligned, with 30 ms around it."""
+    for clip in clips:
+        try:
+            words = recognizer.align(clip.source, clip.text).words
+        except InputError:
+            continue
+        for word in words:
+            start, end = (
+                round(t * clip.rate) for t in (max(0, word.start - 0.03), word.end + 0.03)
+            )
+            yield clip._replace(samples=clip.samples[start:end], text=word.word)
