@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from harken.plugin import AcousticModel, FeatureRecipe, Floats, Hmms, Mixtures, Tuning, narrow
+import numpy as np
+
+from harken.plugin import Ints, AcousticModel, FeatureRecipe, Floats, Hmms, Mixtures, Tuning, narrow
 
 
 @dataclass(kw_only=True, eq=False)
@@ -18,8 +20,6 @@ class SenoneModel(AcousticModel):
     language_model: Path
     inventory: Hmms
     mixtures: Mixtures
-    projection: Floats | None = None
-    """(dimension, fewer): a linear transform that the features go through first."""
 
     def __post_init__(self) -> None:
         self.pdf_count = len(self.mixtures.codebook)
@@ -30,17 +30,20 @@ class SenoneModel(AcousticModel):
 
     def narrowed(self, band_hz: float) -> AcousticModel:
         narrowing = narrow(self.recipe, band_hz)
-        if narrowing is None or self.projection is not None:
+        if narrowing is None:
             return self
         recipe = narrowing.recipe
         if recipe not in self._narrowed:
-            mixtures = self.mixtures.projected(narrowing.matrix)
-            self._narrowed[recipe] = (
-                replace(self, recipe=recipe, mixtures=mixtures) if mixtures else self
-            )
+            model = self
+            if mixtures := self.mixtures.projected(narrowing.matrix):
+                key = f"{self.fingerprint}/{recipe.filters}"
+                model = replace(self, recipe=recipe, mixtures=mixtures, fingerprint=key)
+            self._narrowed[recipe] = model
         return self._narrowed[recipe]
 
     def score(self, features: Floats) -> Floats:
-        if self.projection is not None:
-            features = features @ self.projection
         return self.mixtures.score(features)
+
+    def score_some(self, features: Floats, pdfs: Ints) -> Floats:
+        blocks = (features[at : at + 256] for at in range(0, len(features), 256))
+        return np.concatenate([self.mixtures.score_exactly(block, pdfs) for block in blocks])

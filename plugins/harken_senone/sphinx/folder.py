@@ -105,12 +105,13 @@ def load_sphinx_model(folder: Path) -> SenoneModel:
     widths = arrays["widths"].tolist()
 
     recipe, columns, svspec = read_feature_params(folder / "feat.params")
-    projection = None
+    transform = None
     if "feature_transform" in names:
         matrix = parameters.read_transform(folder / "feature_transform")[: sum(widths)]
         if len(columns) > 1 or matrix.shape[1] != recipe.dimension:
             raise ModelError(f"{folder / 'feature_transform'}: it does not fit feat.params")
-        projection, columns = matrix.T[np.argsort(columns[0])], [np.arange(len(matrix))]
+        transform = np.pad(matrix.T[np.argsort(columns[0])], ((0, 1), (0, 0)))
+        columns = [np.arange(len(matrix))]
     if svspec:
         columns = split_stream(folder / "feat.params", np.concatenate(columns), svspec)
     if [len(one) for one in columns] != widths:
@@ -132,6 +133,5 @@ def load_sphinx_model(folder: Path) -> SenoneModel:
         lexicon=default.default_folder() / "cmudict-en-us.dict",
         language_model=default.default_folder() / "en-us.lm.bin",
         inventory=Hmms(*(arrays[name] for name in Hmms._fields)),
-        mixtures=Mixtures(list(streams), arrays["codebook"]),
-        projection=projection,
+        mixtures=Mixtures(list(streams), arrays["codebook"], transform),
     )

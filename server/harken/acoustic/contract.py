@@ -5,16 +5,20 @@ as arrays, and then a matrix of scores for each block of frames. So any model th
 matrix runs on every engine at full speed.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from enum import IntEnum
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from harken.api.options import Settings
 from harken.arrays import Floats, Ints
 from harken.features.recipe import FeatureRecipe
+
+if TYPE_CHECKING:
+    from harken.acoustic.mixtures import Mixtures
 
 
 class Position(IntEnum):
@@ -81,6 +85,8 @@ class AcousticModel(ABC):
     """The dictionary to use unless the user gives another."""
     language_model: Path
     """Likewise."""
+    mixtures: "Mixtures | None" = None
+    """If the model's scores come from these, Harken can adapt it to a speaker."""
 
     @abstractmethod
     def hmms(self) -> Hmms:
@@ -98,9 +104,15 @@ class AcousticModel(ABC):
         blocks = range(0, len(features), 64)
         return np.concatenate([self.score(features[at : at + 64])[:, pdfs] for at in blocks])
 
+    def with_mixtures(self, mixtures: "Mixtures") -> "AcousticModel":
+        """A copy that scores with other `mixtures`."""
+        adapted = copy.copy(self)
+        adapted.mixtures = mixtures
+        return adapted
+
     def narrowed(self, band_hz: float) -> "AcousticModel":
         """The model to use for audio with nothing above `band_hz`: the same HMMs, but perhaps
-        another recipe. It is asked for on every stream, so keep what takes time to make."""
+        another recipe and fingerprint. It is asked for on every stream, so keep what takes time to make."""
         return self
 
 

@@ -5,21 +5,15 @@ phone) and continuous ones (a codebook for each pdf). A feature vector is split 
     p(x | pdf) = product over streams of sum over k of weight[pdf, k] * N(x; codebook[pdf], k).
 """
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from harken import simd
-from harken.arrays import Floats, Ints, offsets
-from harken.kernel import f32, kernel, step, u32
-from harken.simd import BYTE_SCALE, LANES
-
-DENSITY_BEAM = 3.5
-"""A density this far (in natural logs) under its codebook's best is left out of the sums."""
-WEIGHT_FLOOR = 1e-7
-_ABSENT = -1e30
-_MAX_TIED_STREAMS = 5  # The product of more floored weights would underflow a float32.
+from harken.acoustic import tied_kernel
+from harken.acoustic.tied_kernel import ABSENT, WEIGHT_FLOOR
+from harken.arrays import Floats, Ints
 
 
 class MixtureStream(NamedTuple):
@@ -35,152 +29,51 @@ class MixtureStream(NamedTuple):
 
     def polynomials(self) -> Floats:
         """(codebooks, densities, 2 * columns + 1): log N(x) as coefficients of x, x * x and 1."""
-        present = np.isfinite(self.variances).all(axis=2, keepdims=True)
-        variances = np.where(present, self.variances, 1).astype(np.float64)
-        constant = np.log(2 * np.pi * variances) + self.means**2 / variances
-        constant = np.where(present, -0.5 * constant.sum(axis=2, keepdims=True), _ABSENT)
-        terms = np.concatenate([self.means / variances, -0.5 / variances, constant], axis=2)
-        return terms.astype(np.float32)
-
-
-class _Packed(NamedTuple):
-    """The parameters in the order that the kernel reads them, padded to whole vectors."""
-
-    first_term: Ints
-    """(streams + 1,): each stream's rows among the terms."""
-    polynomials: Floats
-    """(codebooks, density vectors, terms, LANES)"""
-    first_pdf: Ints
-    """(codebooks + 1,)"""
-    first_weights: Ints
-    """(codebooks + 1,): each codebook's rows of `weights`."""
-    weights: Ints
-    """(pdf vectors, streams, densities, LANES), a byte each: memory traffic is what costs."""
-
-
-class _Scratch(NamedTuple):
-    """Row `frame * streams + stream` of each array is about one stream of the current codebook."""
-
-    best: Floats
-    """The highest log density."""
-    densities: Floats
-    """(rows, densities): likelihoods relative to the best, times `BYTE_SCALE`."""
-    chosen: Ints
-    """(rows, densities + 1): how many densities are within the beam, then which."""
-
-
-@step
-def _weights_at(model: _Packed, pdfs: int, stream: int, density: int) -> int:
-    _, streams, densities, _ = model.weights.shape
-    return ((pdfs * streams + stream) * densities + density) * LANES
-
-
-@step
-def _choose_densities(
-    model: _Packed, codebook: int, stream: int, terms: Floats, beam: float, out: _Scratch, row: int
-) -> None:
-    """Evaluate one stream of a codebook on a frame's terms."""
-    _, vectors, term_count, _ = model.polynomials.shape
-    top = simd.splat(_ABSENT)
-    for vector in range(vectors):
-        base = (codebook * vectors + vector) * term_count
-        total = simd.splat(0.0)
-        for term in range(model.first_term[stream], model.first_term[stream + 1]):
-            coefficients = simd.load(model.polynomials, (base + term) * LANES)
-            total = total + coefficients * simd.splat(terms[u32(term)])
-        simd.store(out.densities, (row * vectors + vector) * LANES, total)
-        top = simd.maximum(top, total)
-    best = out.best[row] = simd.highest(top)
-    count = 0
-    for vector in range(vectors):
-        at = (row * vectors + vector) * LANES
-        relative = simd.load(out.densities, at) - simd.splat(best)
-        simd.store(out.densities, at, simd.exp(relative) * simd.splat(BYTE_SCALE))
-        bits = simd.above(relative, simd.splat(-beam))
-        while bits:
-            k = vector * LANES + simd.lowest_bit(bits)
-            bits &= bits - 1
-            count += 1
-            out.chosen[row, u32(count)] = k
-            for pdfs in range(model.first_weights[codebook], model.first_weights[codebook + 1]):
-                simd.prefetch(model.weights, _weights_at(model, pdfs, stream, k))
-    out.chosen[row, 0] = count
-
-
-@step
-def _mix(model: _Packed, pdfs: int, frame: int, scratch: _Scratch, out: Floats, at: int) -> None:
-    """Write one vector of pdfs' scores at a flat index."""
-    streams = model.weights.shape[1]
-    scale = f32(0)
-    for stream in range(streams):
-        row = frame * streams + stream
-        total = simd.splat(0.0)
-        for place in range(1, scratch.chosen[row, 0] + 1):
-            k = u32(scratch.chosen[row, u32(place)])
-            weights = simd.load_bytes(model.weights, _weights_at(model, pdfs, stream, k))
-            total = total + weights * simd.splat(scratch.densities[row, k])
-        if stream:
-            total = total * simd.load(out, at)
-        simd.store(out, at, total)
-        scale += scratch.best[row]
-    simd.store(out, at, simd.log(simd.load(out, at)) + simd.splat(scale))
-
-
-@kernel
-def score_tied(
-    model: _Packed, terms: Floats, beam: float, scratch: _Scratch, scores: Floats
-) -> None:
-    """Fill `scores` (frames, pdfs + LANES) from `terms` (frames, terms).
-
-    Frames are the inner loop, so that parameters are fetched from memory once for the block.
-    A codebook's last vector spills into the next one's columns, which are written afterwards.
-    """
-    streams = model.weights.shape[1]
-    for codebook in range(len(model.polynomials)):
-        for stream in range(streams):
-            for frame in range(len(terms)):
-                row = frame * streams + stream
-                _choose_densities(model, codebook, stream, terms[frame], beam, scratch, row)
-        column = model.first_pdf[codebook]
-        for pdfs in range(model.first_weights[codebook], model.first_weights[codebook + 1]):
-            for frame in range(len(terms)):
-                _mix(model, pdfs, frame, scratch, scores, frame * scores.shape[1] + column)
-            column += LANES
-
-
-def _aligned(values: np.ndarray) -> np.ndarray:
-    """A copy that starts on a cache line, so that no vector load straddles two."""
-    room = np.empty(values.nbytes + 64, np.uint8)
-    start = -room.ctypes.data % 64
-    copy = room[start : start + values.nbytes].view(values.dtype).reshape(values.shape)
-    copy[...] = values
-    return copy
-
-
-def _as_bytes(weights: Floats) -> Ints:
-    """The nearest values that `simd.load_bytes` can give."""
-    bits = (np.clip(weights, WEIGHT_FLOOR, 1).astype(np.float32) / BYTE_SCALE).view(np.int32)
-    return (bits + (1 << 19) >> 20).astype(np.uint8)
+        precision = (1 / self.variances).astype(np.float32)
+        linear = self.means.astype(np.float32) * precision
+        constant = -0.5 * (np.log(2 * np.pi * self.variances) + self.means * linear).sum(axis=2)
+        constant = np.maximum(constant, ABSENT).astype(np.float32)
+        return np.concatenate([linear, -0.5 * precision, constant[:, :, None]], axis=2)
 
 
 class Mixtures:
     """Scores every pdf on a block of frames."""
 
-    def __init__(self, streams: Sequence[MixtureStream], codebook: Ints) -> None:
-        """`codebook` gives each pdf's codebook, in ascending order."""
+    def __init__(
+        self, streams: Sequence[MixtureStream], codebook: Ints, transform: Floats | None = None
+    ) -> None:
+        """`codebook` gives each pdf's codebook, in ascending order. Features first go through
+        `transform`, (dimension + 1, columns), whose last row is an offset."""
         self.streams = tuple(streams)
         self.codebook = codebook
-        self._polynomials = [stream.polynomials() for stream in streams]
-        self._packed: _Packed | None = None
-        if len(codebook) > 2 * len(streams[0].means) and len(streams) <= _MAX_TIED_STREAMS:
-            self._packed = self._pack()
+        self.transform = transform
+        self.polynomials = [stream.polynomials() for stream in streams]
+        self._packed = None
+        if len(codebook) > 2 * len(streams[0].means) and len(streams) <= tied_kernel.MAX_STREAMS:
+            weights = [stream.weights for stream in streams]
+            self._packed = tied_kernel.pack(self.polynomials, weights, codebook)
+
+    def moved(self, streams: Sequence[MixtureStream], transform: Floats) -> "Mixtures":
+        """With other Gaussians, after a further transform. The weights stay, and are shared."""
+        moved = copy.copy(self)
+        moved.streams, moved.transform = tuple(streams), transform.astype(np.float32)
+        if self.transform is not None:
+            moved.transform = self.transform @ moved.transform[:-1]
+            moved.transform[-1] += transform[-1]
+        moved.polynomials = [stream.polynomials() for stream in streams]
+        if self._packed:
+            packed = tied_kernel.pack_polynomials(moved.polynomials)
+            moved._packed = self._packed._replace(polynomials=packed)
+        return moved
 
     def projected(self, matrix: Floats) -> "Mixtures | None":
         """The mixtures of `features @ matrix`, if each new column draws on one stream alone."""
+        if self.transform is not None:
+            return None
         streams = []
         for stream in self.streams:
             columns = np.flatnonzero(matrix[stream.columns].any(axis=0))
-            part = matrix[stream.columns][:, columns]
+            part = matrix[stream.columns][:, columns].astype(np.float32)
             variances = np.nan_to_num(stream.variances, posinf=0) @ part**2
             variances[np.isinf(stream.variances).any(axis=2)] = np.inf
             streams.append(MixtureStream(columns, stream.means @ part, variances, stream.weights))
@@ -188,28 +81,14 @@ class Mixtures:
             return None
         return Mixtures(streams, self.codebook)
 
-    def _pack(self) -> _Packed:
-        codebooks, densities, _ = self.streams[0].means.shape
-        padded = -(-densities // LANES) * LANES
-        first_term = np.cumsum([0] + [one.shape[2] for one in self._polynomials])
-        polynomials = np.zeros((codebooks, padded, first_term[-1]), np.float32)
-        polynomials[:, :, first_term[1:] - 1] = _ABSENT
-        polynomials[:, :densities] = np.concatenate(self._polynomials, axis=2)
-        first_pdf = offsets(self.codebook, codebooks)
-        first_weights = np.concatenate([[0], np.cumsum(-(-np.diff(first_pdf) // LANES))])
-        place = np.arange(len(self.codebook)) + (first_weights * LANES - first_pdf)[self.codebook]
-        weights = np.full((first_weights[-1] * LANES, len(self.streams), padded), 128, np.uint8)
-        for index, stream in enumerate(self.streams):
-            weights[place, index, :densities] = _as_bytes(stream.weights)
-        return _Packed(
-            first_term,
-            _aligned(polynomials.reshape(codebooks, -1, LANES, first_term[-1]).swapaxes(2, 3)),
-            first_pdf,
-            first_weights,
-            _aligned(np.moveaxis(weights.reshape(-1, LANES, len(self.streams), padded), 1, 3)),
-        )
+    def transformed(self, features: Floats) -> Floats:
+        if self.transform is None:
+            return features
+        return features @ self.transform[:-1] + self.transform[-1]
 
-    def _terms(self, features: Floats) -> list[Floats]:
+    def terms(self, features: Floats) -> list[Floats]:
+        """For each stream, what its `polynomials` multiply."""
+        features = self.transformed(features)
         ones = np.ones_like(features[:, :1])
         parts = (features[:, stream.columns] for stream in self.streams)
         return [np.concatenate([part, part * part, ones], axis=1) for part in parts]
@@ -218,26 +97,19 @@ class Mixtures:
         """(frames, dimension) to log likelihoods, (frames, pdfs or more)."""
         if self._packed is None:
             return self.score_exactly(features)
-        _, streams, densities, _ = self._packed.weights.shape
-        rows = len(features) * streams
-        scratch = _Scratch(
-            np.empty(rows, np.float32),
-            np.empty((rows, densities), np.float32),
-            np.empty((rows, densities + 1), np.int32),
-        )
-        scores = np.empty((len(features), len(self.codebook) + LANES), np.float32)
-        terms = np.ascontiguousarray(np.concatenate(self._terms(features), axis=1), np.float32)
-        score_tied(self._packed, terms, DENSITY_BEAM, scratch, scores)
-        return scores
+        return tied_kernel.score_packed(self._packed, np.concatenate(self.terms(features), axis=1))
 
-    def score_exactly(self, features: Floats) -> Floats:
-        """The plain formula, with every density. It is quick when codebooks are not shared."""
-        scores = np.zeros((len(features), len(self.codebook)), np.float32)
-        parts = zip(self.streams, self._polynomials, self._terms(features), strict=True)
+    def score_exactly(self, features: Floats, pdfs: Ints | slice = slice(None)) -> Floats:
+        """The plain formula, with every density. It is quick for few pdfs or small codebooks."""
+        used, place = np.unique(self.codebook[pdfs], return_inverse=True)
+        scores = np.zeros((len(features), len(place)), np.float32)
+        parts = zip(self.streams, self.polynomials, self.terms(features), strict=True)
         for stream, polynomials, terms in parts:
-            logs = np.tensordot(terms, polynomials, (1, 2))
+            needed = polynomials if len(used) == len(polynomials) else polynomials[used]
+            logs = np.tensordot(terms, needed, (1, 2))
             best = logs.max(axis=2)
-            relative = np.exp(logs - best[:, :, None])[:, self.codebook]
-            mixed = np.einsum("fpk,pk->fp", relative, np.maximum(stream.weights, WEIGHT_FLOOR))
-            scores += np.log(mixed) + best[:, self.codebook]
+            # The floor keeps the exponential clear of denormal numbers, which are slow.
+            relative = np.exp(np.maximum(logs - best[:, :, None], -40))[:, place]
+            weights = np.maximum(stream.weights[pdfs], WEIGHT_FLOOR)
+            scores += np.log(np.einsum("fpk,pk->fp", relative, weights)) + best[:, place]
         return scores

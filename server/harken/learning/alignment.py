@@ -60,7 +60,7 @@ def align_chain(
 def align_states(
     path: list[Step], features: Floats, vocabulary: Vocabulary, model: AcousticModel
 ) -> Iterator[StateAlignment]:
-    """Align each step within its own frames. Noises count as pauses; a word cut short is skipped."""
+    """Align each step in its own frames. Noises count as pauses; a word cut short is skipped."""
     phones = vocabulary.phones
     pause = (phones.silence,)
     spoken = [vocabulary.pronunciation(s.label) if s.label >= 0 else pause for s in path]

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from harken.acoustic import mixtures
+from harken.acoustic import tied_kernel
 from harken.acoustic.mixtures import Mixtures, MixtureStream
 
 
 @pytest.mark.parametrize(("codebooks", "densities", "pdfs"), [(1, 130, 70), (3, 5, 200), (9, 4, 9)])
 def test_scores_follow_the_formula(codebooks, densities, pdfs, monkeypatch):
-    monkeypatch.setattr(mixtures, "DENSITY_BEAM", 60.0)
+    monkeypatch.setattr(tied_kernel, "DENSITY_BEAM", 60.0)
     rng = np.random.default_rng(0)
     codebook = np.sort(np.arange(pdfs) % codebooks)
     features = rng.normal(0, 2, (7, 6)).astype(np.float32)

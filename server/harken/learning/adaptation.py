@@ -1,0 +1,112 @@
+"""Speaker adaptation: a feature transform, then moves of the means, each with a prior.
+
+Every stage shrinks towards the one before it, so a few seconds move only the broad parameters a
+little, and the fine ones come into play as data grows.
+"""
+
+import functools
+
+import numpy as np
+
+from harken.acoustic.mixtures import Mixtures, MixtureStream
+from harken.arrays import Floats
+from harken.learning.statistics import Statistics, StreamStatistics
+
+# Priors, in frames.
+TRANSFORM_PRIOR = 100.0
+GLOBAL_PRIOR = 200.0
+PHONE_OFFSET_PRIOR = 20.0
+PHONE_SLOPE_PRIOR = 200.0
+GAUSSIAN_PRIOR = 15.0
+VARIANCE_SCALE = 1.0
+_SWEEPS = 4
+
+
+def _extended(values: Floats) -> Floats:
+    return np.concatenate([values, np.ones_like(values[..., :1])], axis=-1)
+
+
+def _products(stream: MixtureStream, sums: Floats) -> Floats:
+    """(columns, columns + 1): z summed by posterior times column i's mean over its variance."""
+    width = len(stream.columns)
+    return (stream.means / stream.variances).reshape(-1, width).T @ sums.reshape(-1, width + 1)
+
+
+@functools.lru_cache(8)
+def _expected(mixtures: Mixtures) -> list[tuple[Floats, Floats]]:
+    """Each stream's products and scatter for one frame drawn from the model itself.
+
+    The identity is their best transform, which makes them its prior.
+    """
+    expected = []
+    for stream in mixtures.streams:
+        width = len(stream.columns)
+        share = np.zeros(stream.means.shape[:2])
+        np.add.at(share, mixtures.codebook, stream.weights)
+        share[np.isinf(stream.variances).any(axis=2)] = 0
+        share = (share / share.sum())[:, :, None]
+        z = _extended(stream.means).reshape(-1, width + 1)
+        precision = (share / stream.variances).reshape(-1, width)
+        scatter = np.stack([(z.T * column) @ z for column in precision.T])
+        spread = precision.T @ np.nan_to_num(stream.variances, posinf=0).reshape(-1, width)
+        scatter[:, range(width), range(width)] += spread
+        expected.append((_products(stream, share * _extended(stream.means)), scatter))
+    return expected
+
+
+def _feature_transform(frames: float, products: Floats, scatter: Floats) -> Floats:
+    """fMLLR, a row at a time (Gales 1998, appendix B). Returns W, for x' = W z."""
+    width = len(products)
+    transform, inverses = np.eye(width, width + 1), np.linalg.inv(scatter)
+    for row in list(range(width)) * _SWEEPS:
+        cofactors = np.append(np.linalg.inv(transform[:, :-1])[:, row], 0)
+        solved = inverses[row] @ cofactors
+        a, b = solved @ cofactors, solved @ products[row]
+        step = (np.sqrt(b * b + 4 * a * frames) - b) / (2 * a)
+        transform[row] = step * solved + inverses[row] @ products[row]
+    return transform
+
+
+def _regress(inputs: Floats, counts: Floats, residuals: Floats, slope: float, offset: float) -> Floats:
+    """MLLR with a ridge, for each class along the first axis. Returns the means' moves."""
+    weighted = (inputs * counts).swapaxes(1, 2)
+    prior = np.diag([slope] * (inputs.shape[2] - 1) + [offset]).astype(np.float32)
+    return inputs @ np.linalg.solve(weighted @ inputs + prior, inputs.swapaxes(1, 2) @ residuals)
+
+
+def _standardised(means: Floats) -> Floats:
+    centred = means - means.mean(axis=1, keepdims=True)
+    return _extended(centred / (centred.std(axis=1, keepdims=True) + 1e-6))
+
+
+def _adapt_means(stream: MixtureStream, statistics: StreamStatistics, transform: Floats) -> Floats:
+    """One regression for all Gaussians, one for each codebook, then MAP (Gauvain and Lee 1994)."""
+    counts = statistics.sums[:, :, -1:]
+    observed = statistics.sums @ transform.T.astype(np.float32)
+    means = stream.means.astype(np.float32)
+    stages = (
+        (1, GLOBAL_PRIOR, GLOBAL_PRIOR),
+        (len(means), PHONE_SLOPE_PRIOR, PHONE_OFFSET_PRIOR),
+    )
+    for classes, slope, offset in stages:
+        own, count, residual = (
+            one.reshape(classes, -1, one.shape[2])
+            for one in (stream.means, counts, observed - counts * means)
+        )
+        means += _regress(_standardised(own), count, residual, slope, offset).reshape(means.shape)
+    return (observed + GAUSSIAN_PRIOR * means) / (counts + GAUSSIAN_PRIOR)
+
+
+def adapt_mixtures(base: Mixtures, statistics: Statistics) -> Mixtures:
+    width = 1 + max(int(stream.columns.max()) for stream in base.streams)
+    dimension = width if base.transform is None else base.transform.shape[1]
+    joint, streams = np.eye(dimension + 1, dimension), []
+    for stream, own, prior in zip(base.streams, statistics.streams, _expected(base), strict=True):
+        transform = _feature_transform(
+            statistics.frames + TRANSFORM_PRIOR,
+            _products(stream, own.sums) + TRANSFORM_PRIOR * prior[0],
+            own.scatter + TRANSFORM_PRIOR * prior[1],
+        )
+        joint[np.ix_([*stream.columns, dimension], stream.columns)] = transform.T
+        streams.append(stream._replace(means=_adapt_means(stream, own, transform), variances=stream.variances * VARIANCE_SCALE))
+    return base.moved(streams, joint)
