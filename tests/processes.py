@@ -1,6 +1,7 @@
 """Runs the real `harken` command."""
 
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -21,6 +22,11 @@ def harken(*arguments, status=0, **options):
 
 def json_lines(done):
     return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def messages(stderr):
+    """Its lines, without the progress that a slow machine logs."""
+    return [line for line in stderr.splitlines() if not re.match(r"\[[#-]+\]", line)]
 
 
 @contextmanager

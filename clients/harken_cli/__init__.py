@@ -19,13 +19,13 @@ def main() -> None:
     # Streams are decoded side by side on small matrices, where BLAS threads only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
-    logging.basicConfig(format="harken: %(message)s")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
 
     from harken_cli.app import app
-    from harken_cli.terminal import complain
+    from harken_cli.terminal import LogHandler, complain
 
+    logging.basicConfig(format="harken: %(message)s", handlers=[LogHandler()])
     try:
         app(prog_name="harken")
     except (HarkenError, OSError) as error:

@@ -1,27 +1,44 @@
 """Where decoding happens: in this process, or on a server."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING
 
 from harken import InputError
-from harken_cli.flags import ModelFlags
+from harken_cli.flags import DecodingFlags, ModelFlags
 from harken_cli.terminal import steps
 
 if TYPE_CHECKING:
-    from harken import ModelInfo, Options, Recognizer, Transcript
+    from harken import AudioFormat, ModelInfo, Options, Recognizer
+    from harken_client import Client, Update
 
 
-class Transcribe(Protocol):
-    def __call__(self, source: Path, options: "Options", /) -> "Transcript": ...
+class Local:
+    """A recognizer with the methods of a `Client`."""
 
+    def __init__(self, recognizer: "Recognizer") -> None:
+        self._recognizer = recognizer
+        self.transcribe, self.align = recognizer.transcribe, recognizer.align
 
-class Engine(NamedTuple):
-    """All that commands need of a `Recognizer` or a `Client`."""
+    def info(self) -> "ModelInfo":
+        return self._recognizer.info
 
-    info: "ModelInfo"
-    transcribe: Transcribe
+    def stream(
+        self,
+        chunks: Iterable[bytes],
+        options: "Options",
+        format: "AudioFormat | None" = None,
+        *,
+        partials: bool = False,
+    ) -> Iterator["Update"]:
+        from harken.api.streaming import Update
+
+        stream = self._recognizer.stream(options, format)
+        for chunk in chunks:
+            segments = tuple(stream.feed(chunk))
+            partial = stream.partial() if partials else None
+            yield Update(segments=segments, partial=partial, duration=stream.duration)
+        yield Update(segments=tuple(stream.finish()), duration=stream.duration)
 
 
 def load(flags: ModelFlags) -> "Recognizer":
@@ -35,10 +52,9 @@ def load(flags: ModelFlags) -> "Recognizer":
 
 
 @contextmanager
-def open_engine(flags: ModelFlags, server: str | None) -> Iterator[Engine]:
+def open_engine(flags: ModelFlags, server: str | None) -> Iterator["Local | Client"]:
     if server is None:
-        recognizer = load(flags)
-        yield Engine(recognizer.info, recognizer.transcribe)
+        yield Local(load(flags))
         return
     if given := flags.given():
         raise InputError(
@@ -48,4 +64,12 @@ def open_engine(flags: ModelFlags, server: str | None) -> Iterator[Engine]:
     from harken_client import Client
 
     with Client(server) as client:
-        yield Engine(client.info(), client.transcribe)
+        yield client
+
+
+def try_options(engine: "Local | Client", options: "Options", flags: DecodingFlags) -> None:
+    """Run an empty stream, so that a bad grammar or an absent server fails once, and first."""
+    try:
+        list(engine.stream([], options))
+    except InputError as error:
+        raise flags.blamed(error) from None

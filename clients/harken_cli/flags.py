@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from harken import InputError
+from harken_cli.typed import blame, names_file, read_phrases, read_text_file
+
 if TYPE_CHECKING:
-    from harken import Options, SearchSettings
+    from harken import AudioFormat, ModelInfo, Options, SearchSettings
 
 
 class Format(StrEnum):
@@ -23,8 +26,13 @@ def _option(panel: str, metavar: str, help: str) -> Any:
 _MODEL = "Model"
 _SEARCH = "Search (defaults are tuned for the model)"
 _DECODING = "Decoding"
+_RAW = "Raw audio (files with no header)"
 
 FormatFlag = Annotated[Format, typer.Option(help="How to print the result.")]
+JobsFlag = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Recordings at a time.", show_default="all cores"),
+]
 ServerFlag = Annotated[
     str | None, _option(_MODEL, "HOST:PORT", "Use a running `harken serve`, and its model.")
 ]
@@ -56,6 +64,13 @@ class ModelFlags:
     def given(self) -> list[str]:
         return [_flag([name]) for name in _set(self)]
 
+    def version(self, info: "ModelInfo") -> str:
+        """Changes with the model and these flags, and when a file that they name does."""
+        named = [path for path in (self.lm, self.lexicon) if path]
+        files = [*named, *sorted(Path(info.path).rglob("*"))] if self.model else named
+        edits = [path.stat().st_mtime_ns for path in files if path.is_file()]
+        return repr((self, info.model_dump(exclude={"path"}), edits))
+
     def search(self) -> "SearchSettings":
         from harken import SearchSettings
         from harken.api.validation import validated
@@ -81,16 +96,70 @@ class DecodingFlags:
     max_segment: Annotated[
         float | None, _option(_DECODING, "SECONDS", "The longest that a segment may be.")
     ] = None
+    phrases: Annotated[
+        str | None, _option(_DECODING, "LIST|FILE", 'Hear only these, as in "yes,no,call home".')
+    ] = None
+    grammar: Annotated[
+        Path | None, _option(_DECODING, "FILE", "Hear only the sentences of a JSGF grammar.")
+    ] = None
+    strictness: Annotated[
+        float | None, _option(_DECODING, "0..1", "How readily other speech is rejected.")
+    ] = None
+    hints: Annotated[
+        str | None, _option(_DECODING, "LIST|FILE", "Words and phrases to favour in dictation.")
+    ] = None
+    alternatives: Annotated[
+        int | None, _option(_DECODING, "N", "List up to N readings of each segment, in JSON.")
+    ] = None
 
     def options(self) -> "Options":
         from harken import Endpointing, Options
         from harken.api.validation import validated
 
         values = {**_set(self, Options), "endpointing": _set(self, Endpointing)}
+        if self.phrases is not None:
+            values["phrases"] = read_phrases(self.phrases)
+            if not values["phrases"]:
+                raise self.blamed(InputError("phrases: the list is empty"))
+        if self.hints is not None:
+            values["hints"] = read_phrases(self.hints)
+        if self.grammar is not None:
+            values["grammar"] = read_text_file(self.grammar)
         return validated(Options, values, _flag)
 
+    def blamed(self, error: InputError) -> InputError:
+        """The engine's error about a field, in terms of the file or flag that filled it."""
+        for field, given in (("phrases", self.phrases), ("hints", self.hints)):
+            if given is not None:
+                error = blame(error, field, given if names_file(given) else _flag([field]))
+        return blame(error, "grammar", str(self.grammar)) if self.grammar else error
 
-def _set(flags: ModelFlags | DecodingFlags, settings: Any = None) -> dict[str, object]:
+
+@dataclass(frozen=True)
+class RawFlags:
+    """The format of audio that has no header."""
+
+    rate: Annotated[int | None, _option(_RAW, "HZ", "Read inputs as raw audio at this rate.")] = (
+        None
+    )
+    channels: Annotated[int | None, _option(_RAW, "N", "Interleaved; by default 1.")] = None
+    encoding: Annotated[
+        str | None, _option(_RAW, "NAME", "s16le (the default), f32le, u8, mulaw, alaw and others.")
+    ] = None
+
+    def format(self) -> "AudioFormat | None":
+        from harken import AudioFormat
+        from harken.api.validation import validated
+
+        if self.rate is None:
+            if given := _set(self):
+                raise InputError(f"{_flag([*given])}: raw audio also needs --rate")
+            return None
+        values = {**_set(self, AudioFormat), "sample_rate": self.rate}
+        return validated(AudioFormat, values, lambda path: _flag(path).replace("sample-", ""))
+
+
+def _set(flags: ModelFlags | DecodingFlags | RawFlags, settings: Any = None) -> dict[str, object]:
     """The flags that have a value; with `settings`, only those that are its fields."""
     return {
         name: value

@@ -3,15 +3,21 @@
 Paths and transcripts are never read as Rich markup.
 """
 
+import logging
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console
+from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from harken import InputError
+
 _UNLIMITED = 10_000
+_BAR_WIDTH = 20
 
 _stderr = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
@@ -20,14 +26,70 @@ def complain(error: Exception) -> None:
     _stderr.print(Text.assemble(("error: ", "bold red"), str(error)))
 
 
+def tell(message: str) -> None:
+    _stderr.print(message)
+
+
+class LogHandler(logging.Handler):
+    """Logs above a status line, not through it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(self.format(record))
+
+
+def require_piped_input(inputs: Sequence[str]) -> None:
+    if "-" in inputs and (sys.stdin is None or sys.stdin.isatty()):
+        raise InputError("-: pipe or redirect audio to standard input")
+
+
+def width() -> int:
+    return _stderr.width
+
+
+def bar(fraction: float) -> str:
+    filled = round(_BAR_WIDTH * min(max(fraction, 0), 1))
+    return f"[{'#' * filled:-<{_BAR_WIDTH}}]"
+
+
 @contextmanager
-def steps(*, log: bool = True) -> Iterator[Callable[[str], None]]:
+def status_line(text: Callable[[], str], log_seconds: float | None = None) -> Iterator[None]:
+    """Keep `text()` fresh under all other output. It is called on another thread.
+
+    Where standard error is no terminal, it is a line every `log_seconds`, or never.
+    """
+    if _stderr.is_interactive:
+        with Live(
+            console=_stderr,
+            get_renderable=lambda: Text(text()[: width() - 1]),
+            refresh_per_second=10,
+            transient=True,
+            redirect_stdout=sys.stdout.isatty(),
+        ):
+            yield
+        return
+    ended = threading.Event()
+
+    def log() -> None:
+        while not ended.wait(log_seconds):
+            tell(text())
+
+    thread = threading.Thread(target=log, name="harken-status")
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
+
+
+@contextmanager
+def steps() -> Iterator[Callable[[str], None]]:
     """Gives a function that shows the slow step now running, beside a spinner.
 
-    Where standard error is no terminal, each step is a line, or with `log=False`, nothing.
+    Where standard error is no terminal, each step is a line.
     """
     if not _stderr.is_terminal:
-        yield _stderr.print if log else lambda message: None
+        yield _stderr.print
         return
     status = _stderr.status("")
 

@@ -14,7 +14,7 @@ from harken.api.v1.recognizer_pb2_grpc import RecognizerStub
 from harken.api.wire import from_proto
 from harken.audio.pcm import Chunk
 from harken.audio.sources import Source
-from harken_client.connection import channel_options, harken_errors
+from harken_client.connection import ServerError, channel_options, harken_errors
 from harken_client.requests import (
     Request,
     Upload,
@@ -92,10 +92,13 @@ class AsyncClient:
 
     async def _exchange(self, requests: AsyncIterator[Request]) -> AsyncGenerator[Update, None]:
         upload = Upload()
+        opening: list[Request] = []
 
         async def send() -> AsyncIterator[Request]:
             with upload.sending():
                 async for request in requests:
+                    if not opening:
+                        opening.append(request)
                     yield request
 
         call = self._stub.StreamingRecognize(send())
@@ -103,5 +106,18 @@ class AsyncClient:
             with upload.receiving(), harken_errors(self._address):
                 async for response in call:
                     yield from_proto(Update, response)
+        except ServerError as error:
+            if error.code == grpc.StatusCode.INTERNAL:
+                await self._check(opening)
+            raise
         finally:
             call.cancel()
+
+    async def _check(self, config: list[Request]) -> None:
+        """Send a configuration alone, and raise the server's objection if it has one.
+
+        When a write crosses that objection, grpc.aio replaces it with INTERNAL.
+        """
+        with harken_errors(self._address):
+            async for _ in self._stub.StreamingRecognize(iter(config)):
+                pass

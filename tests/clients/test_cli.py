@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -8,21 +9,9 @@ from importlib.metadata import version
 import pytest
 
 from harken import Endpointing, Options
-from processes import dead_address, harken, json_lines, started
+from processes import dead_address, harken, json_lines, messages, started
 from signals import WITHOUT_SPEECH, clip_samples, wav
 from support import CLIP
-
-
-@pytest.fixture(params=["in process", "on a server"])
-def where(request):
-    return ["--server", request.getfixturevalue("address")] if "server" in request.param else []
-
-
-@pytest.fixture(scope="module")
-def heard(recognizer):
-    text = recognizer.transcribe(CLIP).text
-    assert text
-    return text
 
 
 def test_text_names_the_file_only_among_several(heard, address):
@@ -34,7 +23,7 @@ def test_json_has_the_fixed_shape_and_follows_the_options(recognizer, where):
     done = harken("transcribe", CLIP, "--format", "json", "--live", "--max-segment", 2, *where)
     (line,) = json_lines(done)
     assert list(line) == ["audio", "duration", "text", "segments"]
-    assert list(line["segments"][0]) == ["start", "end", "text", "confidence", "words"]
+    assert list(line["segments"][0])[:5] == ["start", "end", "text", "confidence", "words"]
     assert list(line["segments"][0]["words"][0]) == ["word", "start", "end", "confidence"]
     expected = recognizer.transcribe(
         CLIP, Options(live=True, endpointing=Endpointing(max_segment=2))
@@ -59,7 +48,7 @@ def test_bad_inputs_are_reported_and_the_rest_go_on(tmp_path, heard, where):
         {"audio": "gone.csv", "error": "gone.csv: No such file or directory"},
         {"audio": "notes.wav", "error": "notes.wav: not audio in a known format"},
     ]
-    assert done.stderr.splitlines() == [f"error: {line['error']}" for line in bad]
+    assert messages(done.stderr) == [f"error: {line['error']}" for line in bad]
     assert (good["audio"], good["text"]) == ("good.wav", heard)
 
 
@@ -81,11 +70,18 @@ def test_audio_without_speech_gives_empty_transcripts(tmp_path, where):
         (["--lexicon", "gone.dic"], "gone.dic: No such file"),
         (["--max-active", "1"], "--max-active: "),
         (["--silence", "nan"], "--silence: "),
+        (["--rate", "10"], "--rate: "),
+        (["--encoding", "alaw"], "--encoding: raw audio also needs --rate"),
+        (["--rate", "8000", "--encoding", "mp3"], "--encoding: .*mulaw"),
+        (["--phrases", " , "], "--phrases: the list is empty"),
+        (["--phrases", "gone.txt"], "gone.txt: No such file"),
+        (["--phrases", "yes", "--hints", "no"], "only one of"),
+        (["--format", "srt", CLIP], "need --output"),
         (["--server", "no-port"], "HOST:PORT"),
     ],
 )
 def test_bad_options_are_named(flags, message):
-    assert message in harken("transcribe", CLIP, *flags, status=1).stderr
+    assert re.search(message, harken("transcribe", CLIP, *flags, status=1).stderr)
 
 
 def test_a_broken_model_is_named(recognizer, tmp_path):
@@ -111,7 +107,7 @@ def test_being_stopped_is_quiet(heard, where, how):
         else:
             process.stdout.close()
         assert process.wait(60) == (130 if how == "ctrl-c" else 1)
-        assert process.stderr.read() == ""
+        assert messages(process.stderr.read()) == []
 
 
 @pytest.fixture
@@ -163,7 +159,10 @@ def test_version():
         (["-c", "import harken"], {"numpy", "numba", "grpc", "av", "pydantic"}),
         (["-m", "harken_cli", "--help"], {"numpy", "numba", "grpc", "av", "pydantic"}),
         (["-m", "harken_cli", "models"], {"numba", "grpc", "av"}),
-        (["-c", "import harken_client"], {"numba", "harken_senone", "pocketsphinx"}),
+        (
+            ["-c", "from harken_client import *"],
+            {"numba", "harken_senone", "pocketsphinx", "sounddevice"},
+        ),
     ],
 )
 def test_imports_are_light(arguments, heavy):

@@ -135,8 +135,12 @@ def test_async_errors_are_harkens(address, tmp_path):
             with pytest.raises(AudioError, match=r"gone\.wav: No such file"):
                 await client.transcribe(tmp_path / "gone.wav")
             with pytest.raises(AudioError, match="not finite"):
-                chunks = each(itertools.repeat(b"\xff" * 8, 1000))
+                chunks = each([b"\xff" * 16])
                 await anext(client.stream(chunks, format=AudioFormat(encoding="f32le")))
+            for _ in range(30):  # The refusal races with the audio.
+                with pytest.raises(InputError, match="xyzzyq"):
+                    chunks = each(itertools.repeat(bytes(8)))
+                    await anext(client.stream(chunks, Options(phrases=["xyzzyq"])))
 
     asyncio.run(main())
 

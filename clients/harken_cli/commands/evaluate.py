@@ -9,13 +9,21 @@ from typing import Annotated
 
 import typer
 
-from harken import HarkenError
 from harken.manifest import Row, read_manifest
-from harken_cli.engine import open_engine
-from harken_cli.flags import DecodingFlags, Format, FormatFlag, ModelFlags, ServerFlag
+from harken_cli.engine import open_engine, try_options
+from harken_cli.flags import (
+    DecodingFlags,
+    Format,
+    FormatFlag,
+    JobsFlag,
+    ModelFlags,
+    RawFlags,
+    ServerFlag,
+)
 from harken_cli.groups import with_groups
+from harken_cli.progress import showing_progress
 from harken_cli.scoring import NORMALISATION, Score, describe, score
-from harken_cli.terminal import complain, print_table, steps
+from harken_cli.terminal import complain, print_table
 
 
 @dataclass(frozen=True)
@@ -33,25 +41,30 @@ def evaluate(
     manifest: Annotated[Path, typer.Argument(help="A manifest with a `text` column.")],
     model: ModelFlags,
     decoding: DecodingFlags,
+    raw: RawFlags,
     format: FormatFlag = Format.TEXT,
+    jobs: JobsFlag = None,
     server: ServerFlag = None,
 ) -> None:
     """Measure the word error rate and speed on recordings with known text."""
-    options = decoding.options()
+    from harken_client import Batch, Recording
+
+    options, raw_format = decoding.options(), raw.format()
     rows = read_manifest(manifest, need_text=True)
     heard: list[tuple[Row, str]] = []
     seconds = 0.0
-    with open_engine(model, server) as engine, steps(log=False) as show:
+    with open_engine(model, server) as engine:
+        try_options(engine, options, decoding)
+        recordings = [Recording.of(row.audio) for row in rows]
+        batch = Batch(engine, recordings, options, jobs=jobs, raw=raw_format)
         wall, cpu = time.perf_counter(), time.process_time()
-        for number, row in enumerate(rows, 1):
-            show(f"Transcribing {number} of {len(rows)}")
-            try:
-                transcript = engine.transcribe(row.audio, options)
-            except HarkenError as error:
-                complain(error)
-                continue
-            heard.append((row, transcript.text))
-            seconds += transcript.duration
+        with showing_progress(batch):
+            for row, (_, transcript, error) in zip(rows, batch, strict=True):
+                if error:
+                    complain(error)
+                elif transcript:
+                    heard.append((row, transcript.text))
+                    seconds += transcript.duration
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     failed = len(rows) - len(heard)
     report = _print_json if format is Format.JSON else _print_text
@@ -79,9 +92,9 @@ def _print_json(total: Score, speakers: dict[str, Score], speed: Speed, failed: 
 
 
 def _print_text(total: Score, speakers: dict[str, Score], speed: Speed, failed: int) -> None:
-    rate = f"{speed.audio_seconds / speed.wall_seconds:.1f}x real time"
+    rate = f"{speed.audio_seconds / speed.wall_seconds:.1f}x by the clock"
     if speed.cpu_seconds:
-        rate += f", {speed.audio_seconds / speed.cpu_seconds:.1f}x in CPU time"
+        rate = f"{speed.audio_seconds / speed.cpu_seconds:.1f}x real time for each core, {rate}"
     left_out = f"; {failed} failed and not scored" if failed else ""
     print_table(
         [

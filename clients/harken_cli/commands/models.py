@@ -44,7 +44,7 @@ def show(
 ) -> None:
     """Load one model, and describe it."""
     with open_engine(ModelFlags(model, lm, lexicon), server) as engine:
-        info = engine.info.model_dump()
+        info = engine.info().model_dump()
     if format is Format.JSON:
         print(json.dumps(info))
     else:

@@ -1,68 +1,89 @@
 """`harken transcribe`."""
 
 import json
-from collections.abc import Iterator
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from harken import HarkenError
-from harken.manifest import is_manifest, read_manifest
-from harken_cli.engine import Engine, open_engine
-from harken_cli.flags import DecodingFlags, Format, FormatFlag, ModelFlags, ServerFlag
+from harken import InputError
+from harken_cli.engine import open_engine, try_options
+from harken_cli.flags import DecodingFlags, JobsFlag, ModelFlags, RawFlags, ServerFlag
 from harken_cli.groups import with_groups
-from harken_cli.terminal import complain
+from harken_cli.progress import showing_progress
+from harken_cli.terminal import complain, require_piped_input, tell
+from harken_client.formats import TranscriptFormat, render
 
 if TYPE_CHECKING:
-    from harken import Options, Transcript
+    from harken_client import Recording
+    from harken_client.batch import Outcome
 
 
 @with_groups
 def transcribe(
     inputs: Annotated[
         list[str],
-        typer.Argument(metavar="INPUT", help="Audio files, or manifests (.tsv, .csv, .jsonl)."),
+        typer.Argument(
+            metavar="INPUT...",
+            help="Audio files, folders, manifests (.tsv, .csv, .jsonl), or - for standard input.",
+        ),
     ],
     model: ModelFlags,
     decoding: DecodingFlags,
-    format: FormatFlag = Format.TEXT,
+    raw: RawFlags,
+    format: Annotated[TranscriptFormat, typer.Option(help="How to write the results.")] = "text",
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write a file for each input. A rerun skips those done."),
+    ] = None,
+    jobs: JobsFlag = None,
     server: ServerFlag = None,
 ) -> None:
     """Transcribe recordings. A bad one is reported, and the rest go on."""
-    options = decoding.options()
-    alone = len(inputs) == 1 and not is_manifest(Path(inputs[0]))
-    failed = False
+    from harken_client import Batch, OutputFolder, find_recordings
+
+    options, raw_format = decoding.options(), raw.format()
+    require_piped_input(inputs)
+    recordings = find_recordings(inputs)
+    if format in ("srt", "vtt") and len(recordings) > 1 and output is None:
+        raise InputError(f"--format {format}: several recordings need --output DIR")
+    printer = _Printer(format, inputs, recordings)
+    counts: Counter[str] = Counter()
     with open_engine(model, server) as engine:
-        for audio, outcome in _outcomes(inputs, engine, options):
-            if isinstance(outcome, HarkenError):
-                failed = True
-                complain(outcome)
-                if format is Format.JSON:
-                    print(json.dumps({"audio": audio, "error": str(outcome)}))
-            elif format is Format.JSON:
-                print(json.dumps({"audio": audio, **outcome.model_dump()}))
-            else:
-                print(outcome.text if alone else f"{audio}\t{outcome.text}")
-    raise typer.Exit(int(failed))
+        try_options(engine, options, decoding)
+        folder = OutputFolder(output, format, model.version(engine.info())) if output else None
+        batch = Batch(engine, recordings, options, jobs=jobs, raw=raw_format, output=folder)
+        with showing_progress(batch):
+            for outcome in batch:
+                if outcome.error:
+                    complain(outcome.error)
+                if output is None:
+                    print(printer.text(outcome), end="")
+                counts["failed" if outcome.error else "new" if outcome.transcript else "old"] += 1
+    if output:
+        tell(
+            f"{output}: {counts['new']} written, {counts['old']} already done, "
+            f"{counts['failed']} failed"
+        )
+    raise typer.Exit(int(counts["failed"] > 0))
 
 
-def _outcomes(
-    inputs: list[str], engine: Engine, options: "Options"
-) -> Iterator[tuple[str, "Transcript | HarkenError"]]:
-    for given in inputs:
-        try:
-            recordings = _recordings(given)
-        except HarkenError as error:
-            yield given, error
-            continue
-        for audio in recordings:
-            try:
-                yield audio, engine.transcribe(Path(audio), options)
-            except HarkenError as error:
-                yield audio, error
+class _Printer:
+    """Tells apart the results that share standard output."""
 
+    def __init__(
+        self, format: TranscriptFormat, inputs: list[str], recordings: list["Recording"]
+    ) -> None:
+        self._format = format
+        self._alone = [one.audio for one in recordings] == [str(Path(inputs[0]))]
+        self._namesakes = Counter(one.name.name for one in set(recordings))
 
-def _recordings(given: str) -> list[str]:
-    path = Path(given)
-    return [str(row.audio) for row in read_manifest(path)] if is_manifest(path) else [given]
+    def text(self, outcome: "Outcome") -> str:
+        recording, transcript, error = outcome
+        audio, stem = recording.audio, recording.name.name
+        if transcript is None:
+            failure = json.dumps({"audio": audio, "error": str(error)})
+            return f"{failure}\n" if self._format == "json" else ""
+        text = render(transcript, self._format, audio, audio if self._namesakes[stem] > 1 else stem)
+        return f"{audio}\t{text}" if self._format == "text" and not self._alone else text

@@ -1,0 +1,39 @@
+"""`harken align`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from harken import InputError
+from harken_cli.engine import open_engine
+from harken_cli.flags import ModelFlags, RawFlags, ServerFlag
+from harken_cli.groups import with_groups
+from harken_cli.terminal import require_piped_input
+from harken_cli.typed import blame, names_file, read_text
+from harken_client.formats import AlignmentFormat, render_alignment
+
+
+@with_groups
+def align(
+    audio: Annotated[str, typer.Argument(help="An audio file, or - for standard input.")],
+    text: Annotated[str, typer.Argument(help="What is said: the words, or a text file.")],
+    model: ModelFlags,
+    raw: RawFlags,
+    format: Annotated[
+        AlignmentFormat, typer.Option(case_sensitive=False, help="How to print the result.")
+    ] = "json",
+    server: ServerFlag = None,
+) -> None:
+    """Find the times of the words and phones of a known text."""
+    from harken.audio.sources import RawAudio
+
+    words, raw_format = read_text(text), raw.format()
+    require_piped_input([audio])
+    file = sys.stdin.buffer if audio == "-" else audio
+    with open_engine(model, server) as engine:
+        try:
+            alignment = engine.align(RawAudio(file, raw_format) if raw_format else file, words)
+        except InputError as error:
+            raise blame(error, "text", text if names_file(text) else "text") from None
+    print(render_alignment(alignment, format, audio), end="")

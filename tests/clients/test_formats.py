@@ -1,0 +1,83 @@
+"""Each format is read back by a tool of its field."""
+
+import re
+import subprocess
+
+import pytest
+from praatio import textgrid
+
+from harken import Segment, Transcript, Word
+from harken_client import render, render_alignment
+from processes import harken, json_lines
+from support import CLIP, CLIP_TEXT, need_tool, sphinx_data
+
+
+def spoken(text, start=0.0):
+    """A word each 0.4 s; a comma adds a pause."""
+    words = []
+    for word in text.split():
+        words.append(Word(word=word, start=start, end=start + 0.4))
+        start += 0.7 if word.endswith(",") else 0.4
+    return Segment(start=words[0].start, end=words[-1].end, text=text, words=words)
+
+
+def through_ffmpeg(text):
+    """(start, end, lines) for each cue that ffmpeg finds."""
+    command = [need_tool("ffmpeg"), "-v", "warning", "-i", "-", "-f", "ass", "-"]
+    done = subprocess.run(command, input=text, capture_output=True, text=True, check=True)
+    assert done.stderr == ""
+    cues = [line.split(",", 9) for line in done.stdout.splitlines() if line.startswith("Dialogue")]
+    return [(cue[1], cue[2], cue[9].split(r"\N")) for cue in cues]
+
+
+@pytest.mark.parametrize("format", ["srt", "vtt"])
+def test_ffmpeg_reads_short_cues_with_all_the_words(format):
+    long = f"{CLIP_TEXT}, " + " ".join([CLIP_TEXT] * 3)
+    rejected = Segment(start=30, end=31, text="", rejected=True)
+    transcript = Transcript.of([spoken(long), rejected, spoken("yes", 3661.5)], 4000)
+    cues = through_ffmpeg(render(transcript, format))
+    assert " ".join(line for *_, lines in cues for line in lines) == f"{long} yes"
+    assert all(len(lines) <= 2 and max(map(len, lines)) <= 42 for *_, lines in cues)
+    assert cues[0][:2] == ("0:00:00.00", "0:00:05.20")
+    assert cues[-1] == ("1:01:01.50", "1:01:02.50", ["yes"])
+
+
+@pytest.mark.parametrize(
+    ("format", "shown"), [("vtt", "at&t <i> -->"), ("srt", "at&t \u2039i\u203a --\u203a")]
+)
+def test_words_are_not_taken_for_markup(format, shown):
+    transcript = Transcript.of([spoken("at&t <i> -->")], 2)
+    assert through_ffmpeg(render(transcript, format))[0][2] == [shown]
+
+
+def test_sclite_reads_the_ctm_and_agrees_with_eval(tmp_path, address):
+    folder = sphinx_data("librivox")
+    lines = (folder / "transcription").read_text().splitlines()
+    texts = {
+        id: text for text, id in (re.match(r"<s> (.*) </s> \((.*)\)", x).groups() for x in lines)
+    }
+    rows = [f"{folder / id}.wav\t{text}\n" for id, text in texts.items()]
+    (tmp_path / "m.tsv").write_text("audio\ttext\n" + "".join(rows))
+    (tmp_path / "stm").write_text("".join(f"{id} 1 a 0 99 {text}\n" for id, text in texts.items()))
+    here = {"cwd": tmp_path}
+    ctm = harken("transcribe", "m.tsv", "--format", "ctm", "--server", address, **here).stdout
+    (tmp_path / "ctm").write_text(ctm)
+    (report,) = json_lines(harken("eval", "m.tsv", "--format", "json", "--server", address, **here))
+    command = [need_tool("sctk"), "sclite", "-r", "stm", "stm", "-h", "ctm", "ctm"]
+    table = subprocess.check_output([*command, "-o", "rsum", "stdout"], text=True, **here)
+    _, words, _, *kinds, errors = map(
+        int, re.findall(r"\d+", re.search(r"\| Sum .*", table)[0])[:7]
+    )
+    assert errors > 0
+    assert (words, errors / words) == (report["words"], report["wer"])
+    assert kinds == [report[kind] for kind in ("substitutions", "deletions", "insertions")]
+
+
+def test_praatio_reads_the_textgrid(recognizer, tmp_path):
+    alignment = recognizer.align(CLIP, CLIP_TEXT)
+    (tmp_path / "grid").write_text(render_alignment(alignment, "textgrid"))
+    grid = textgrid.openTextgrid(tmp_path / "grid", False, reportingMode="error")
+    words = [(word.start, word.end, word.word) for word in alignment.words]
+    phones = [(one.start, one.end, one.phone) for word in alignment.words for one in word.phones]
+    assert [[tuple(entry) for entry in tier.entries] for tier in grid.tiers] == [words, phones]
+    assert textgrid.openTextgrid(tmp_path / "grid", True).maxTimestamp == alignment.duration
