@@ -1,0 +1,5 @@
+from harken.api.errors import HarkenError
+
+
+class StoreError(HarkenError):
+    """The store of words and profiles cannot be read or written."""

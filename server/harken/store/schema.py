@@ -1,0 +1,54 @@
+"""The tables as they are now. A change here needs a migration, and a new `VERSION`."""
+
+import sqlalchemy as sa
+
+VERSION = "0001"
+"""The last migration. It is written here so that opening a current store needs no Alembic."""
+VERSION_TABLE = "harken_version"
+GLOBAL = ""
+"""The speaker of a global word: a primary key cannot hold NULL, and no name is empty."""
+
+metadata = sa.MetaData()
+
+words = sa.Table(
+    "harken_words",
+    metadata,
+    sa.Column("speaker", sa.String(200), primary_key=True),
+    sa.Column("word", sa.String(200), primary_key=True),
+    sa.Column("model", sa.Text, nullable=False),
+    sa.Column("model_name", sa.Text, nullable=False),
+    sa.Column("phones", sa.JSON, nullable=False),
+    sa.Column("baseforms", sa.Text, nullable=False),
+)
+
+clips = sa.Table(
+    "harken_clips",
+    metadata,
+    sa.Column("speaker", sa.String(200), primary_key=True),
+    sa.Column("word", sa.String(200), primary_key=True),
+    sa.Column("position", sa.Integer, primary_key=True),
+    sa.Column("audio", sa.LargeBinary, nullable=False),
+    sa.ForeignKeyConstraint(
+        ["speaker", "word"],
+        [words.c.speaker, words.c.word],
+        name="harken_clips_word",
+        ondelete="CASCADE",
+    ),
+)
+
+profiles = sa.Table(
+    "harken_profiles",
+    metadata,
+    sa.Column("speaker", sa.String(200), primary_key=True),
+    sa.Column("model", sa.String(200), primary_key=True),
+    sa.Column("model_name", sa.Text, nullable=False),
+    sa.Column("seconds", sa.Double, nullable=False),
+    sa.Column("data", sa.LargeBinary, nullable=False),
+)
+
+revision = sa.Table(
+    "harken_revision",
+    metadata,
+    sa.Column("words", sa.BigInteger, nullable=False),
+)
+"""One row."""
