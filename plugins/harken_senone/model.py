@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harken.plugin import Ints, AcousticModel, FeatureRecipe, Floats, Hmms, Mixtures, Tuning, narrow
+from harken.plugin import AcousticModel, FeatureRecipe, Floats, Hmms, Ints, Mixtures, Tuning, narrow
 
 
 @dataclass(kw_only=True, eq=False)

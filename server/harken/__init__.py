@@ -11,12 +11,16 @@ if TYPE_CHECKING:
         AlignedWord,
         Alignment,
         Alternative,
+        Guess,
+        Lesson,
         ModelInfo,
         Phone,
         Segment,
+        SpeakerInfo,
         Transcript,
         Word,
     )
+    from harken.audio.sources import RawAudio
     from harken.recognizer import Recognizer, Stream
 
 __all__ = [
@@ -26,22 +30,26 @@ __all__ = [
     "AudioError",
     "AudioFormat",
     "Endpointing",
+    "Guess",
     "HarkenError",
     "InputError",
+    "Lesson",
     "ModelError",
     "ModelInfo",
     "Options",
     "Phone",
+    "RawAudio",
     "Recognizer",
     "SearchSettings",
     "Segment",
+    "SpeakerInfo",
     "Stream",
     "Transcript",
     "Word",
 ]
 
 # Lightest first: asking for a result type must not load Numba.
-_HOMES = ("harken.api.options", "harken.api.results", "harken.recognizer")
+_HOMES = ("harken.api.options", "harken.api.results", "harken.audio.sources", "harken.recognizer")
 
 
 def __getattr__(name: str) -> Any:

@@ -55,6 +55,12 @@ class Options(Settings):
     """Words and phrases to favour in open dictation."""
     alternatives: int = Field(default=0, ge=0, le=100)
     """List up to this many readings of each final segment, the best included."""
+    speaker: str | None = Field(default=None, min_length=1, max_length=200)
+    """Use this speaker's stored profile, if there is one, and their own words."""
+    adapt: Literal["off", "online", "two-pass"] = "off"
+    """Learn the voice while decoding. With two-pass, results come once the audio has ended."""
+    remember: bool = True
+    """With `speaker` and `adapt`, add what was learned to the stored profile."""
 
     @model_validator(mode="after")
     def _one_language(self) -> Self:

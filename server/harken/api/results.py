@@ -44,17 +44,28 @@ class Segment(Result):
     """Speech outside the phrases or grammar. Such a segment has no text."""
 
 
+class Guess(Result):
+    """A word of a request that the lexicon lacks, and how Harken took it."""
+
+    word: str
+    readings: tuple[str, ...] = ()
+    """Phones, such as "K OW L D", or for a numeral, words."""
+
+
 class Transcript(Result):
     """All the speech of one recording."""
 
     duration: Seconds
     text: str
     segments: tuple[Segment, ...] = ()
+    guessed: tuple[Guess, ...] = ()
 
     @classmethod
-    def of(cls, segments: list[Segment], duration: Seconds) -> "Transcript":
+    def of(
+        cls, segments: list[Segment], duration: Seconds, guessed: tuple[Guess, ...] = ()
+    ) -> "Transcript":
         text = " ".join(segment.text for segment in segments if segment.text)
-        return cls(duration=duration, text=text, segments=tuple(segments))
+        return cls(duration=duration, text=text, segments=tuple(segments), guessed=guessed)
 
 
 class Phone(Result):
@@ -75,6 +86,27 @@ class Alignment(Result):
 
     duration: Seconds
     words: tuple[AlignedWord, ...] = ()
+    guessed: tuple[Guess, ...] = ()
+
+
+class Lesson(Result):
+    """How learning a word went."""
+
+    word: str
+    speaker: str | None = None
+    pronunciations: tuple[str, ...] = ()
+    """As typed, as guessed from the spelling, or the phones nearest to what the clips say."""
+    clips_used: int = 0
+    warnings: tuple[str, ...] = ()
+
+
+class SpeakerInfo(Result):
+    """A speaker's profile for one model."""
+
+    speaker: str
+    model: str
+    seconds: Seconds
+    """Of speech that it has learned from, weighted by confidence."""
 
 
 class ModelInfo(Result):

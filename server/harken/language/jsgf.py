@@ -169,11 +169,11 @@ def _rule_name(token: Token, rules: dict[str, Any]) -> str:
 
 def read_jsgf(text: str, words: Callable[[str, str], list[str]]) -> Grammar:
     """`words(text, place)` splits some text into known words, or raises an error about `place`."""
-    rules: dict[str, Tree[Token]] = {}
+    rules: dict[str, Any] = {}
     public: list[Token] = []
     statements: list[Any] = _parse(text).children
     for statement in statements:
-        if isinstance(statement, Tree):
+        if not isinstance(statement, Token):
             marked, name, expansion = statement.children
             key = f"<{name[1:-1].strip()}>"
             if key in rules:

@@ -1,6 +1,7 @@
 """From text as people type it to the lexicon's words."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 
 from harken.api.errors import InputError
@@ -16,7 +17,7 @@ _NAMED = 10
 def split_words(text: str, known: Callable[[str], object]) -> list[str]:
     """Drop punctuation, and split at hyphens and the like unless the whole word is `known`."""
     words: list[str] = []
-    for token in text.translate(_APOSTROPHES).split():
+    for token in unicodedata.normalize("NFC", text).translate(_APOSTROPHES).split():
         if token.isalnum():
             words.append(token)
             continue

@@ -67,7 +67,9 @@ def _feature_transform(frames: float, products: Floats, scatter: Floats) -> Floa
     return transform
 
 
-def _regress(inputs: Floats, counts: Floats, residuals: Floats, slope: float, offset: float) -> Floats:
+def _regress(
+    inputs: Floats, counts: Floats, residuals: Floats, slope: float, offset: float
+) -> Floats:
     """MLLR with a ridge, for each class along the first axis. Returns the means' moves."""
     weighted = (inputs * counts).swapaxes(1, 2)
     prior = np.diag([slope] * (inputs.shape[2] - 1) + [offset]).astype(np.float32)
@@ -108,5 +110,10 @@ def adapt_mixtures(base: Mixtures, statistics: Statistics) -> Mixtures:
             own.scatter + TRANSFORM_PRIOR * prior[1],
         )
         joint[np.ix_([*stream.columns, dimension], stream.columns)] = transform.T
-        streams.append(stream._replace(means=_adapt_means(stream, own, transform), variances=stream.variances * VARIANCE_SCALE))
+        streams.append(
+            stream._replace(
+                means=_adapt_means(stream, own, transform),
+                variances=stream.variances * VARIANCE_SCALE,
+            )
+        )
     return base.moved(streams, joint)

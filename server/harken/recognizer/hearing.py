@@ -22,7 +22,6 @@ class Hearing:
     def __init__(self, model: AcousticModel, format: AudioFormat, live: bool) -> None:
         self.model = model
         self._live = live
-        self._rate = format.sample_rate
         self._intake = Intake(format, model.recipe.sample_rate)
         self._front_end = FrontEnd(model.recipe)
         self._normaliser: MeanNormaliser | None = None
@@ -67,7 +66,7 @@ class Hearing:
     def _settle(self) -> Iterator[Block]:
         if self._normaliser:
             return
-        band = self._rate * TELEPHONE_HZ / 8000
+        band = self._intake.sample_rate * TELEPHONE_HZ / 8000
         opening = np.concatenate([np.zeros(0, np.float32), *self._opening])
         if lacks_high_band(opening, self.model.recipe.sample_rate):
             band = min(band, TELEPHONE_HZ)

@@ -26,13 +26,18 @@ class Phones(NamedTuple):
     hmms: Hmms
     silence: int
     noises: Sequence[int] = ()
+    unit_sounds: Sequence[int] = ()
+    """Units are the pieces of learned words. They are numbered after the phones, their HMMs are
+    the last in `hmms` and ignore context, and to its neighbours each sounds like this phone."""
 
     @property
     def size(self) -> int:
         return self.hmms.of_phone.shape[1]
 
     def hmm(self, position: Ints | int, left: Ints, phone: Ints, right: Ints) -> Ints:
-        return self.hmms.of_phone[position, left, phone, right]
+        unit = len(self.hmms.pdfs) - len(self.unit_sounds) + phone.astype(np.int64) - self.size
+        usual = self.hmms.of_phone[position, left, np.minimum(phone, self.size - 1), right]
+        return np.where(phone < self.size, usual, unit)
 
     def filler_pdfs(self) -> Ints:
         fillers = [self.silence, *self.noises]
@@ -46,7 +51,7 @@ class Phones(NamedTuple):
         """What each phone counts as for its neighbours."""
         context = np.arange(self.size)
         context[list(self.noises)] = self.silence
-        return context
+        return context[[*range(self.size), *self.unit_sounds]]
 
 
 class Tree(NamedTuple):
@@ -71,11 +76,13 @@ def build_tree(lexicon: Lexicon, phones: Phones, fillers: bool) -> Tree:
     length = np.diff(lexicon.first)
     everyone = np.arange(len(lexicon))
     owner, item = expand(lexicon.first, everyone)
-    phone = np.full((len(lexicon), length.max(initial=1)), -1, np.int16)
+    phone = np.full((len(lexicon), length.max(initial=1)), -1, np.int32)
     phone[owner, item - lexicon.first[owner]] = lexicon.phones
 
     starts = np.stack([np.searchsorted(phone[:, 0], np.arange(count) + up) for up in (0, 1)])
     starts[:, phones.silence] = 0  # A filler may follow, and the language model has no say in it.
+    if phones.unit_sounds:  # The words that begin with one sound are then not neighbours.
+        starts[0], starts[1] = 0, len(lexicon)
     ranges, edges = [np.tile(starts, count)], []
     vertices = count * count
     vertex = np.zeros(len(lexicon), np.int64)  # Each pronunciation's deepest prefix so far.
@@ -112,7 +119,7 @@ def build_tree(lexicon: Lexicon, phones: Phones, fillers: bool) -> Tree:
         junction = contexts * count + phones.silence
         rows.append(_columns(junction, label, Position.SINGLE, phones.silence, filler))
     source, label, *triphone = np.concatenate(rows, axis=1)
-    shape = (len(Position), count, count)
+    shape = (len(Position), count, len(context))
     distinct, ending = np.unique(np.ravel_multi_index(triphone, shape), return_inverse=True)
     position, left, centre = np.unravel_index(distinct, shape)
     edges.append(
