@@ -19,12 +19,13 @@ T = TypeVar("T")
 _SELECT_VERSION = sa.select(sa.column("version_num", sa.String)).select_from(
     sa.table(VERSION_TABLE)
 )
+_DAMAGED = "the store is damaged: restore it from a copy, or move it away"
 _ADVICE = {
     "SQLITE_IOERR_WRITE": "the disk may be full",
     "SQLITE_CANTOPEN": "check the permissions of the file and its folder",
     "SQLITE_BUSY": f"another process has held it for {engines.WAIT_SECONDS} s",
-    "SQLITE_CORRUPT": "the store is damaged: restore it from a copy, or move it away",
-    "SQLITE_NOTADB": "the store is damaged: restore it from a copy, or move it away",
+    "SQLITE_CORRUPT": _DAMAGED,
+    "SQLITE_NOTADB": _DAMAGED,
 }
 
 
@@ -48,7 +49,10 @@ class Database:
             if version is None:
                 return empty
             if version == VERSION:
-                return query(Tables(connection))
+                try:
+                    return query(Tables(connection))
+                except TypeError as error:  # SQLite does not check the types in a row it reads.
+                    raise StoreError(f"{self._name}: {_DAMAGED}") from error
         return self.write(query)
 
     def write(self, change: Callable[[Tables], T]) -> T:

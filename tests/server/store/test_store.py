@@ -163,6 +163,14 @@ def test_an_unknown_version_is_refused(store, engine, version, cause):
             call()
 
 
+def test_a_row_of_the_wrong_types_is_damage(store, engine):
+    store.put_word(WORD)
+    with engine.begin() as connection:
+        connection.execute(schema.words.update().values(phones=7))
+    with pytest.raises(StoreError, match="damaged"):
+        store.words()
+
+
 def test_the_home_is_private_and_may_have_any_name(tmp_path, monkeypatch):
     home = tmp_path / "a b?c#d%20é"
     monkeypatch.setenv("HARKEN_HOME", str(home))
