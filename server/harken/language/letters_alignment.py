@@ -14,8 +14,6 @@ from harken.kernel import kernel, step
 MAX_SPAN = 2
 """Phones for one letter."""
 _ITERATIONS = 8
-_SPAN_PRIOR = np.array([1.0, 1.0, 0.1])
-"""By a sound's length. Without it, a silent letter beside one of two phones wins too often."""
 _FLOOR = 1e-6
 """The least weight, so that every word of up to 50 letters keeps an alignment in a float64."""
 
@@ -97,13 +95,12 @@ def align_letters(
     ending = np.column_stack([1 + phones, 1 + size + pair])
     entries = _Entries(letters, first_letter, ending, first_phone)
 
-    prior = _SPAN_PRIOR[[len(sound) for sound in sounds]]
     counts = np.ones((letters.max() + 1, len(sounds)))
     alpha, beta = np.empty((2, np.diff(first_letter).max() + 1, np.diff(first_phone).max() + 1))
     chosen = np.empty(len(letters), np.int64)
     for _ in range(_ITERATIONS):
         # Every path has the same letters, so scaling each letter's row changes no posterior.
-        weight = counts / counts.max(axis=1, keepdims=True) * prior + _FLOOR
+        weight = counts / counts.max(axis=1, keepdims=True) + _FLOOR
         counts = np.full_like(counts, _FLOOR)
         _expect(entries, weight, alpha, beta, counts, chosen)
     return chosen, sounds

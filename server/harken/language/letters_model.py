@@ -3,7 +3,7 @@
 A *graphone* is a letter with the phones that it stands for, and the model is an n-gram of them.
 Graphones are held as a `Lexicon` whose pronunciations are (code point, *phones). So the n-gram
 compiles to the usual automaton, and the graphones of one letter are a range of arc labels.
-Words are read backwards, since endings say more about the vowels before them than the reverse.
+Words are read backwards, which in English makes slightly fewer errors.
 """
 
 from collections import Counter
