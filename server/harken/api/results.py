@@ -100,6 +100,21 @@ class Lesson(Result):
     warnings: tuple[str, ...] = ()
 
 
+class WordInfo(Result):
+    """A taught word."""
+
+    word: str
+    speaker: str | None = None
+    """None for a word that every speaker has."""
+    model: str
+    """The model that it was last learned for."""
+    clips: int = 0
+    phones: tuple[str, ...] = ()
+    """Typed pronunciations."""
+    version: str
+    """Changes when what was learned does."""
+
+
 class SpeakerInfo(Result):
     """A speaker's profile for one model."""
 
@@ -107,6 +122,13 @@ class SpeakerInfo(Result):
     model: str
     seconds: Seconds
     """Of speech that it has learned from, weighted by confidence."""
+
+
+class Imported(Result):
+    """What an archive held."""
+
+    words: tuple[WordInfo, ...] = ()
+    profiles: tuple[SpeakerInfo, ...] = ()
 
 
 class ModelInfo(Result):

@@ -1,7 +1,7 @@
 """What begins a remote stream, and what comes back on it."""
 
 from harken.api.options import AudioFormat, Options, Seconds, Settings
-from harken.api.results import Result, Segment
+from harken.api.results import Guess, Result, Segment
 
 
 class StreamConfig(Settings):
@@ -27,3 +27,5 @@ class Update(Result):
     """The open segment, if there is one. It replaces any earlier partial."""
     duration: Seconds
     """The length of the audio taken so far."""
+    guessed: tuple[Guess, ...] = ()
+    """Words of the options that the lexicon lacks. Only the first update has them."""

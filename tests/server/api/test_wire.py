@@ -14,7 +14,8 @@ from harken.api.wire import from_proto, to_proto
 from stubs import protoc
 
 TYPES = {kind.__name__: kind for base in (Settings, Result) for kind in base.__subclasses__()}
-MESSAGES = [name for name in pb.DESCRIPTOR.message_types_by_name if not name.endswith("Request")]
+ENVELOPES = ("Request", "Response")
+MESSAGES = [name for name in pb.DESCRIPTOR.message_types_by_name if not name.endswith(ENVELOPES)]
 EXCLUSIVE = {"phrases", "grammar", "hints"}
 
 

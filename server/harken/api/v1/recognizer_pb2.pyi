@@ -5,7 +5,8 @@ Harken's gRPC API. Times are seconds from the start of the audio.
 
 A call that fails for a reason that the caller can fix ends with INVALID_ARGUMENT and a message
 that names the field and the cause. The trailer `harken-error` then gives the kind of error:
-`AudioError` or `InputError`.
+`AudioError` or `InputError`. If the server's store of words and profiles fails, the status is
+FAILED_PRECONDITION, and the kind is `StoreError`.
 """
 
 from collections import abc as _abc
@@ -84,6 +85,90 @@ class RecognizeRequest(_message.Message):
 Global___RecognizeRequest: _TypeAlias = RecognizeRequest  # noqa: Y015
 
 @_typing.final
+class RecognizeManyRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class End(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        BROKEN_FIELD_NUMBER: _builtins.int
+        broken: _builtins.bool
+        """The client could not read all of the recording, which then gets an error."""
+        def __init__(
+            self,
+            *,
+            broken: _builtins.bool = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["broken", b"broken"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    FORMAT_FIELD_NUMBER: _builtins.int
+    AUDIO_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    audio: _builtins.bytes
+    """Its samples, as in `StreamingRecognizeRequest`."""
+    @_builtins.property
+    def options(self) -> Global___Options:
+        """The first message, and only the first."""
+
+    @_builtins.property
+    def format(self) -> Global___AudioFormat:
+        """Begins a recording."""
+
+    @_builtins.property
+    def end(self) -> Global___RecognizeManyRequest.End:
+        """Ends it."""
+
+    def __init__(
+        self,
+        *,
+        options: Global___Options | None = ...,
+        format: Global___AudioFormat | None = ...,
+        audio: _builtins.bytes = ...,
+        end: Global___RecognizeManyRequest.End | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["audio", b"audio", "content", b"content", "end", b"end", "format", b"format", "options", b"options"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["audio", b"audio", "content", b"content", "end", b"end", "format", b"format", "options", b"options"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_content: _TypeAlias = _typing.Literal["options", "format", "audio", "end"]  # noqa: Y015
+    _WhichOneofArgType_content: _TypeAlias = _typing.Literal["content", b"content"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_content) -> _WhichOneofReturnType_content | None: ...
+
+Global___RecognizeManyRequest: _TypeAlias = RecognizeManyRequest  # noqa: Y015
+
+@_typing.final
+class RecognizeManyResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRANSCRIPT_FIELD_NUMBER: _builtins.int
+    ERROR_FIELD_NUMBER: _builtins.int
+    error: _builtins.str
+    """What is wrong with this recording's audio. The others go on."""
+    @_builtins.property
+    def transcript(self) -> Global___Transcript: ...
+    def __init__(
+        self,
+        *,
+        transcript: Global___Transcript | None = ...,
+        error: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "result", b"result", "transcript", b"transcript"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "result", b"result", "transcript", b"transcript"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_result: _TypeAlias = _typing.Literal["transcript", "error"]  # noqa: Y015
+    _WhichOneofArgType_result: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_result) -> _WhichOneofReturnType_result | None: ...
+
+Global___RecognizeManyResponse: _TypeAlias = RecognizeManyResponse  # noqa: Y015
+
+@_typing.final
 class AlignRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -127,6 +212,327 @@ class GetModelInfoRequest(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetModelInfoRequest: _TypeAlias = GetModelInfoRequest  # noqa: Y015
+
+@_typing.final
+class LearnRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class Clip(_message.Message):
+        """The word, said once."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        AUDIO_FIELD_NUMBER: _builtins.int
+        FORMAT_FIELD_NUMBER: _builtins.int
+        audio: _builtins.bytes
+        """The content of a file, as in `RecognizeRequest`."""
+        @_builtins.property
+        def format(self) -> Global___AudioFormat:
+            """Only for raw audio, which has no header to tell it."""
+
+        def __init__(
+            self,
+            *,
+            audio: _builtins.bytes = ...,
+            format: Global___AudioFormat | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["format", b"format"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["audio", b"audio", "format", b"format"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    WORD_FIELD_NUMBER: _builtins.int
+    CLIPS_FIELD_NUMBER: _builtins.int
+    PHONES_FIELD_NUMBER: _builtins.int
+    SPEAKER_FIELD_NUMBER: _builtins.int
+    word: _builtins.str
+    speaker: _builtins.str
+    """Makes the word this speaker's own."""
+    @_builtins.property
+    def clips(self) -> _containers.RepeatedCompositeFieldContainer[Global___LearnRequest.Clip]:
+        """At most 20, each of at most 20 seconds. Messages call them "clip 1", "clip 2" and so on."""
+
+    @_builtins.property
+    def phones(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Pronunciations, such as "K OW L D"."""
+
+    def __init__(
+        self,
+        *,
+        word: _builtins.str = ...,
+        clips: _abc.Iterable[Global___LearnRequest.Clip] | None = ...,
+        phones: _abc.Iterable[_builtins.str] | None = ...,
+        speaker: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_speaker", b"_speaker", "speaker", b"speaker"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_speaker", b"_speaker", "clips", b"clips", "phones", b"phones", "speaker", b"speaker", "word", b"word"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__speaker: _TypeAlias = _typing.Literal["speaker"]  # noqa: Y015
+    _WhichOneofArgType__speaker: _TypeAlias = _typing.Literal["_speaker", b"_speaker"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__speaker) -> _WhichOneofReturnType__speaker | None: ...
+
+Global___LearnRequest: _TypeAlias = LearnRequest  # noqa: Y015
+
+@_typing.final
+class AdaptRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SPEAKER_FIELD_NUMBER: _builtins.int
+    AUDIO_FIELD_NUMBER: _builtins.int
+    TEXT_FIELD_NUMBER: _builtins.int
+    FORMAT_FIELD_NUMBER: _builtins.int
+    speaker: _builtins.str
+    audio: _builtins.bytes
+    """The content of a file, as in `RecognizeRequest`."""
+    text: _builtins.str
+    """What is said. Letter case and punctuation do not matter."""
+    @_builtins.property
+    def format(self) -> Global___AudioFormat:
+        """Only for raw audio, which has no header to tell it."""
+
+    def __init__(
+        self,
+        *,
+        speaker: _builtins.str = ...,
+        audio: _builtins.bytes = ...,
+        text: _builtins.str = ...,
+        format: Global___AudioFormat | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["format", b"format"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["audio", b"audio", "format", b"format", "speaker", b"speaker", "text", b"text"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AdaptRequest: _TypeAlias = AdaptRequest  # noqa: Y015
+
+@_typing.final
+class ListWordsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SPEAKER_FIELD_NUMBER: _builtins.int
+    speaker: _builtins.str
+    """List only this speaker's own words."""
+    def __init__(
+        self,
+        *,
+        speaker: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_speaker", b"_speaker", "speaker", b"speaker"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_speaker", b"_speaker", "speaker", b"speaker"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__speaker: _TypeAlias = _typing.Literal["speaker"]  # noqa: Y015
+    _WhichOneofArgType__speaker: _TypeAlias = _typing.Literal["_speaker", b"_speaker"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__speaker) -> _WhichOneofReturnType__speaker | None: ...
+
+Global___ListWordsRequest: _TypeAlias = ListWordsRequest  # noqa: Y015
+
+@_typing.final
+class ListWordsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WORDS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def words(self) -> _containers.RepeatedCompositeFieldContainer[Global___WordInfo]: ...
+    def __init__(
+        self,
+        *,
+        words: _abc.Iterable[Global___WordInfo] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["words", b"words"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListWordsResponse: _TypeAlias = ListWordsResponse  # noqa: Y015
+
+@_typing.final
+class ListSpeakersRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListSpeakersRequest: _TypeAlias = ListSpeakersRequest  # noqa: Y015
+
+@_typing.final
+class ListSpeakersResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SPEAKERS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def speakers(self) -> _containers.RepeatedCompositeFieldContainer[Global___SpeakerInfo]:
+        """One for each profile. A speaker who has only words of their own has one of 0 seconds."""
+
+    def __init__(
+        self,
+        *,
+        speakers: _abc.Iterable[Global___SpeakerInfo] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["speakers", b"speakers"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListSpeakersResponse: _TypeAlias = ListSpeakersResponse  # noqa: Y015
+
+@_typing.final
+class DeleteWordRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WORD_FIELD_NUMBER: _builtins.int
+    SPEAKER_FIELD_NUMBER: _builtins.int
+    word: _builtins.str
+    speaker: _builtins.str
+    def __init__(
+        self,
+        *,
+        word: _builtins.str = ...,
+        speaker: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_speaker", b"_speaker", "speaker", b"speaker"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_speaker", b"_speaker", "speaker", b"speaker", "word", b"word"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__speaker: _TypeAlias = _typing.Literal["speaker"]  # noqa: Y015
+    _WhichOneofArgType__speaker: _TypeAlias = _typing.Literal["_speaker", b"_speaker"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__speaker) -> _WhichOneofReturnType__speaker | None: ...
+
+Global___DeleteWordRequest: _TypeAlias = DeleteWordRequest  # noqa: Y015
+
+@_typing.final
+class DeleteSpeakerRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SPEAKER_FIELD_NUMBER: _builtins.int
+    speaker: _builtins.str
+    def __init__(
+        self,
+        *,
+        speaker: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["speaker", b"speaker"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DeleteSpeakerRequest: _TypeAlias = DeleteSpeakerRequest  # noqa: Y015
+
+@_typing.final
+class DeleteResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DeleteResponse: _TypeAlias = DeleteResponse  # noqa: Y015
+
+@_typing.final
+class ExportWordsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WORDS_FIELD_NUMBER: _builtins.int
+    SPEAKER_FIELD_NUMBER: _builtins.int
+    speaker: _builtins.str
+    @_builtins.property
+    def words(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """With none, all that `ListWords` gives for `speaker`."""
+
+    def __init__(
+        self,
+        *,
+        words: _abc.Iterable[_builtins.str] | None = ...,
+        speaker: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_speaker", b"_speaker", "speaker", b"speaker"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_speaker", b"_speaker", "speaker", b"speaker", "words", b"words"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__speaker: _TypeAlias = _typing.Literal["speaker"]  # noqa: Y015
+    _WhichOneofArgType__speaker: _TypeAlias = _typing.Literal["_speaker", b"_speaker"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__speaker) -> _WhichOneofReturnType__speaker | None: ...
+
+Global___ExportWordsRequest: _TypeAlias = ExportWordsRequest  # noqa: Y015
+
+@_typing.final
+class ExportSpeakersRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SPEAKERS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def speakers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """With none, all."""
+
+    def __init__(
+        self,
+        *,
+        speakers: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["speakers", b"speakers"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExportSpeakersRequest: _TypeAlias = ExportSpeakersRequest  # noqa: Y015
+
+@_typing.final
+class ExportResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ARCHIVE_FIELD_NUMBER: _builtins.int
+    archive: _builtins.bytes
+    """Up to 48 MiB, which is more than a gRPC client takes by default."""
+    def __init__(
+        self,
+        *,
+        archive: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["archive", b"archive"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExportResponse: _TypeAlias = ExportResponse  # noqa: Y015
+
+@_typing.final
+class ImportArchiveRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ARCHIVE_FIELD_NUMBER: _builtins.int
+    archive: _builtins.bytes
+    def __init__(
+        self,
+        *,
+        archive: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["archive", b"archive"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImportArchiveRequest: _TypeAlias = ImportArchiveRequest  # noqa: Y015
 
 @_typing.final
 class StreamConfig(_message.Message):
@@ -214,6 +620,9 @@ class Options(_message.Message):
     STRICTNESS_FIELD_NUMBER: _builtins.int
     HINTS_FIELD_NUMBER: _builtins.int
     ALTERNATIVES_FIELD_NUMBER: _builtins.int
+    SPEAKER_FIELD_NUMBER: _builtins.int
+    ADAPT_FIELD_NUMBER: _builtins.int
+    REMEMBER_FIELD_NUMBER: _builtins.int
     live: _builtins.bool
     """Decode audio as it arrives. When false, decoding trails the audio by some seconds and uses
     them to normalise the channel. Default: true for a stream, false for a file.
@@ -224,6 +633,14 @@ class Options(_message.Message):
     """0 to 1: how readily speech is rejected as outside the phrases or grammar. Default: 0.5."""
     alternatives: _builtins.int
     """List up to this many readings (at most 100) of each final segment, the best included."""
+    speaker: _builtins.str
+    """Use this speaker's stored profile, if there is one, and their own words."""
+    adapt: _builtins.str
+    """"off" (the default), "online" or "two-pass": learn the voice while decoding. With two-pass,
+    results come once the audio has ended.
+    """
+    remember: _builtins.bool
+    """With `speaker` and `adapt`, add what was learned to the stored profile. Default: true."""
     @_builtins.property
     def endpointing(self) -> Global___Endpointing: ...
     @_builtins.property
@@ -246,25 +663,40 @@ class Options(_message.Message):
         strictness: _builtins.float | None = ...,
         hints: _abc.Iterable[_builtins.str] | None = ...,
         alternatives: _builtins.int | None = ...,
+        speaker: _builtins.str | None = ...,
+        adapt: _builtins.str | None = ...,
+        remember: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_alternatives", b"_alternatives", "_grammar", b"_grammar", "_live", b"_live", "_strictness", b"_strictness", "alternatives", b"alternatives", "endpointing", b"endpointing", "grammar", b"grammar", "live", b"live", "strictness", b"strictness"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_adapt", b"_adapt", "_alternatives", b"_alternatives", "_grammar", b"_grammar", "_live", b"_live", "_remember", b"_remember", "_speaker", b"_speaker", "_strictness", b"_strictness", "adapt", b"adapt", "alternatives", b"alternatives", "endpointing", b"endpointing", "grammar", b"grammar", "live", b"live", "remember", b"remember", "speaker", b"speaker", "strictness", b"strictness"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_alternatives", b"_alternatives", "_grammar", b"_grammar", "_live", b"_live", "_strictness", b"_strictness", "alternatives", b"alternatives", "endpointing", b"endpointing", "grammar", b"grammar", "hints", b"hints", "live", b"live", "phrases", b"phrases", "strictness", b"strictness"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_adapt", b"_adapt", "_alternatives", b"_alternatives", "_grammar", b"_grammar", "_live", b"_live", "_remember", b"_remember", "_speaker", b"_speaker", "_strictness", b"_strictness", "adapt", b"adapt", "alternatives", b"alternatives", "endpointing", b"endpointing", "grammar", b"grammar", "hints", b"hints", "live", b"live", "phrases", b"phrases", "remember", b"remember", "speaker", b"speaker", "strictness", b"strictness"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__adapt: _TypeAlias = _typing.Literal["adapt"]  # noqa: Y015
+    _WhichOneofArgType__adapt: _TypeAlias = _typing.Literal["_adapt", b"_adapt"]  # noqa: Y015
     _WhichOneofReturnType__alternatives: _TypeAlias = _typing.Literal["alternatives"]  # noqa: Y015
     _WhichOneofArgType__alternatives: _TypeAlias = _typing.Literal["_alternatives", b"_alternatives"]  # noqa: Y015
     _WhichOneofReturnType__grammar: _TypeAlias = _typing.Literal["grammar"]  # noqa: Y015
     _WhichOneofArgType__grammar: _TypeAlias = _typing.Literal["_grammar", b"_grammar"]  # noqa: Y015
     _WhichOneofReturnType__live: _TypeAlias = _typing.Literal["live"]  # noqa: Y015
     _WhichOneofArgType__live: _TypeAlias = _typing.Literal["_live", b"_live"]  # noqa: Y015
+    _WhichOneofReturnType__remember: _TypeAlias = _typing.Literal["remember"]  # noqa: Y015
+    _WhichOneofArgType__remember: _TypeAlias = _typing.Literal["_remember", b"_remember"]  # noqa: Y015
+    _WhichOneofReturnType__speaker: _TypeAlias = _typing.Literal["speaker"]  # noqa: Y015
+    _WhichOneofArgType__speaker: _TypeAlias = _typing.Literal["_speaker", b"_speaker"]  # noqa: Y015
     _WhichOneofReturnType__strictness: _TypeAlias = _typing.Literal["strictness"]  # noqa: Y015
     _WhichOneofArgType__strictness: _TypeAlias = _typing.Literal["_strictness", b"_strictness"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__adapt) -> _WhichOneofReturnType__adapt | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__alternatives) -> _WhichOneofReturnType__alternatives | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__grammar) -> _WhichOneofReturnType__grammar | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__live) -> _WhichOneofReturnType__live | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__remember) -> _WhichOneofReturnType__remember | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__speaker) -> _WhichOneofReturnType__speaker | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__strictness) -> _WhichOneofReturnType__strictness | None: ...
 
@@ -312,6 +744,7 @@ class Update(_message.Message):
     SEGMENTS_FIELD_NUMBER: _builtins.int
     PARTIAL_FIELD_NUMBER: _builtins.int
     DURATION_FIELD_NUMBER: _builtins.int
+    GUESSED_FIELD_NUMBER: _builtins.int
     duration: _builtins.float
     """The length of the audio that the server has taken so far."""
     @_builtins.property
@@ -322,16 +755,23 @@ class Update(_message.Message):
     def partial(self) -> Global___Segment:
         """The open segment, which follows them. It replaces any earlier partial; unset, there is none."""
 
+    @_builtins.property
+    def guessed(self) -> _containers.RepeatedCompositeFieldContainer[Global___Guess]:
+        """Words of the options that the lexicon lacks. If there are any, the first update comes at once
+        and holds them.
+        """
+
     def __init__(
         self,
         *,
         segments: _abc.Iterable[Global___Segment] | None = ...,
         partial: Global___Segment | None = ...,
         duration: _builtins.float = ...,
+        guessed: _abc.Iterable[Global___Guess] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["partial", b"partial"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "partial", b"partial", "segments", b"segments"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "guessed", b"guessed", "partial", b"partial", "segments", b"segments"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -346,24 +786,55 @@ class Transcript(_message.Message):
     DURATION_FIELD_NUMBER: _builtins.int
     TEXT_FIELD_NUMBER: _builtins.int
     SEGMENTS_FIELD_NUMBER: _builtins.int
+    GUESSED_FIELD_NUMBER: _builtins.int
     duration: _builtins.float
     text: _builtins.str
     @_builtins.property
     def segments(self) -> _containers.RepeatedCompositeFieldContainer[Global___Segment]: ...
+    @_builtins.property
+    def guessed(self) -> _containers.RepeatedCompositeFieldContainer[Global___Guess]: ...
     def __init__(
         self,
         *,
         duration: _builtins.float = ...,
         text: _builtins.str = ...,
         segments: _abc.Iterable[Global___Segment] | None = ...,
+        guessed: _abc.Iterable[Global___Guess] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "segments", b"segments", "text", b"text"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "guessed", b"guessed", "segments", b"segments", "text", b"text"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Transcript: _TypeAlias = Transcript  # noqa: Y015
+
+@_typing.final
+class Guess(_message.Message):
+    """A word of a request that the lexicon lacks, and how Harken took it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WORD_FIELD_NUMBER: _builtins.int
+    READINGS_FIELD_NUMBER: _builtins.int
+    word: _builtins.str
+    @_builtins.property
+    def readings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Phones, such as "K OW L D", or for a numeral, words."""
+
+    def __init__(
+        self,
+        *,
+        word: _builtins.str = ...,
+        readings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["readings", b"readings", "word", b"word"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Guess: _TypeAlias = Guess  # noqa: Y015
 
 @_typing.final
 class Segment(_message.Message):
@@ -482,18 +953,22 @@ class Alignment(_message.Message):
 
     DURATION_FIELD_NUMBER: _builtins.int
     WORDS_FIELD_NUMBER: _builtins.int
+    GUESSED_FIELD_NUMBER: _builtins.int
     duration: _builtins.float
     @_builtins.property
     def words(self) -> _containers.RepeatedCompositeFieldContainer[Global___AlignedWord]: ...
+    @_builtins.property
+    def guessed(self) -> _containers.RepeatedCompositeFieldContainer[Global___Guess]: ...
     def __init__(
         self,
         *,
         duration: _builtins.float = ...,
         words: _abc.Iterable[Global___AlignedWord] | None = ...,
+        guessed: _abc.Iterable[Global___Guess] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "words", b"words"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "guessed", b"guessed", "words", b"words"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -552,6 +1027,143 @@ class Phone(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Phone: _TypeAlias = Phone  # noqa: Y015
+
+@_typing.final
+class Lesson(_message.Message):
+    """How learning a word went."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WORD_FIELD_NUMBER: _builtins.int
+    SPEAKER_FIELD_NUMBER: _builtins.int
+    PRONUNCIATIONS_FIELD_NUMBER: _builtins.int
+    CLIPS_USED_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    word: _builtins.str
+    speaker: _builtins.str
+    clips_used: _builtins.int
+    @_builtins.property
+    def pronunciations(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """As typed, as guessed from the spelling, or the phones nearest to what the clips say."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        word: _builtins.str = ...,
+        speaker: _builtins.str | None = ...,
+        pronunciations: _abc.Iterable[_builtins.str] | None = ...,
+        clips_used: _builtins.int = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_speaker", b"_speaker", "speaker", b"speaker"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_speaker", b"_speaker", "clips_used", b"clips_used", "pronunciations", b"pronunciations", "speaker", b"speaker", "warnings", b"warnings", "word", b"word"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__speaker: _TypeAlias = _typing.Literal["speaker"]  # noqa: Y015
+    _WhichOneofArgType__speaker: _TypeAlias = _typing.Literal["_speaker", b"_speaker"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__speaker) -> _WhichOneofReturnType__speaker | None: ...
+
+Global___Lesson: _TypeAlias = Lesson  # noqa: Y015
+
+@_typing.final
+class WordInfo(_message.Message):
+    """A taught word."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WORD_FIELD_NUMBER: _builtins.int
+    SPEAKER_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    CLIPS_FIELD_NUMBER: _builtins.int
+    PHONES_FIELD_NUMBER: _builtins.int
+    VERSION_FIELD_NUMBER: _builtins.int
+    word: _builtins.str
+    speaker: _builtins.str
+    """Unset for a word that every speaker has."""
+    model: _builtins.str
+    """The model that it was last learned for."""
+    clips: _builtins.int
+    version: _builtins.str
+    """Changes when what was learned does."""
+    @_builtins.property
+    def phones(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Typed pronunciations."""
+
+    def __init__(
+        self,
+        *,
+        word: _builtins.str = ...,
+        speaker: _builtins.str | None = ...,
+        model: _builtins.str = ...,
+        clips: _builtins.int = ...,
+        phones: _abc.Iterable[_builtins.str] | None = ...,
+        version: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_speaker", b"_speaker", "speaker", b"speaker"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_speaker", b"_speaker", "clips", b"clips", "model", b"model", "phones", b"phones", "speaker", b"speaker", "version", b"version", "word", b"word"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__speaker: _TypeAlias = _typing.Literal["speaker"]  # noqa: Y015
+    _WhichOneofArgType__speaker: _TypeAlias = _typing.Literal["_speaker", b"_speaker"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__speaker) -> _WhichOneofReturnType__speaker | None: ...
+
+Global___WordInfo: _TypeAlias = WordInfo  # noqa: Y015
+
+@_typing.final
+class SpeakerInfo(_message.Message):
+    """A speaker's profile for one model."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SPEAKER_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    SECONDS_FIELD_NUMBER: _builtins.int
+    speaker: _builtins.str
+    model: _builtins.str
+    seconds: _builtins.float
+    """Of speech that it has learned from, weighted by confidence."""
+    def __init__(
+        self,
+        *,
+        speaker: _builtins.str = ...,
+        model: _builtins.str = ...,
+        seconds: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "seconds", b"seconds", "speaker", b"speaker"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SpeakerInfo: _TypeAlias = SpeakerInfo  # noqa: Y015
+
+@_typing.final
+class Imported(_message.Message):
+    """What an archive held."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WORDS_FIELD_NUMBER: _builtins.int
+    PROFILES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def words(self) -> _containers.RepeatedCompositeFieldContainer[Global___WordInfo]: ...
+    @_builtins.property
+    def profiles(self) -> _containers.RepeatedCompositeFieldContainer[Global___SpeakerInfo]: ...
+    def __init__(
+        self,
+        *,
+        words: _abc.Iterable[Global___WordInfo] | None = ...,
+        profiles: _abc.Iterable[Global___SpeakerInfo] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["profiles", b"profiles", "words", b"words"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Imported: _TypeAlias = Imported  # noqa: Y015
 
 @_typing.final
 class ModelInfo(_message.Message):

@@ -44,6 +44,11 @@ class RecognizerStub:
                 request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.RecognizeRequest.SerializeToString,
                 response_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.Transcript.FromString,
                 _registered_method=True)
+        self.RecognizeMany = channel.stream_stream(
+                '/harken.v1.Recognizer/RecognizeMany',
+                request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.RecognizeManyRequest.SerializeToString,
+                response_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.RecognizeManyResponse.FromString,
+                _registered_method=True)
         self.Align = channel.unary_unary(
                 '/harken.v1.Recognizer/Align',
                 request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.AlignRequest.SerializeToString,
@@ -69,6 +74,15 @@ class RecognizerServicer:
 
     def Recognize(self, request, context):
         """Recognises one audio file of up to 64 MiB.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RecognizeMany(self, request_iterator, context):
+        """Recognises recordings of one speaker, which share their adaptation. Send `options`, then for
+        each recording its `format`, its `audio` and an `end`, then close the sending side. There is a
+        response for each recording, in order. With two-pass adaptation, they come late.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -100,6 +114,11 @@ def add_RecognizerServicer_to_server(servicer, server):
                     servicer.Recognize,
                     request_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.RecognizeRequest.FromString,
                     response_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.Transcript.SerializeToString,
+            ),
+            'RecognizeMany': grpc.stream_stream_rpc_method_handler(
+                    servicer.RecognizeMany,
+                    request_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.RecognizeManyRequest.FromString,
+                    response_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.RecognizeManyResponse.SerializeToString,
             ),
             'Align': grpc.unary_unary_rpc_method_handler(
                     servicer.Align,
@@ -177,6 +196,33 @@ class Recognizer:
             _registered_method=True)
 
     @staticmethod
+    def RecognizeMany(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/harken.v1.Recognizer/RecognizeMany',
+            harken_dot_api_dot_v1_dot_recognizer__pb2.RecognizeManyRequest.SerializeToString,
+            harken_dot_api_dot_v1_dot_recognizer__pb2.RecognizeManyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def Align(request,
             target,
             options=(),
@@ -220,6 +266,435 @@ class Recognizer:
             '/harken.v1.Recognizer/GetModelInfo',
             harken_dot_api_dot_v1_dot_recognizer__pb2.GetModelInfoRequest.SerializeToString,
             harken_dot_api_dot_v1_dot_recognizer__pb2.ModelInfo.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+
+class LibraryStub:
+    """The stored words and speaker profiles. A change is durable once its call returns, and applies to
+    every stream that is opened afterwards. A word's key is its name and its speaker, if it has one.
+    """
+
+    def __init__(self, channel):
+        """Constructor.
+
+        Args:
+            channel: A grpc.Channel.
+        """
+        self.Learn = channel.unary_unary(
+                '/harken.v1.Library/Learn',
+                request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.LearnRequest.SerializeToString,
+                response_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.Lesson.FromString,
+                _registered_method=True)
+        self.Adapt = channel.unary_unary(
+                '/harken.v1.Library/Adapt',
+                request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.AdaptRequest.SerializeToString,
+                response_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.SpeakerInfo.FromString,
+                _registered_method=True)
+        self.ListWords = channel.unary_unary(
+                '/harken.v1.Library/ListWords',
+                request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ListWordsRequest.SerializeToString,
+                response_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ListWordsResponse.FromString,
+                _registered_method=True)
+        self.ListSpeakers = channel.unary_unary(
+                '/harken.v1.Library/ListSpeakers',
+                request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ListSpeakersRequest.SerializeToString,
+                response_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ListSpeakersResponse.FromString,
+                _registered_method=True)
+        self.DeleteWord = channel.unary_unary(
+                '/harken.v1.Library/DeleteWord',
+                request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.DeleteWordRequest.SerializeToString,
+                response_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.DeleteResponse.FromString,
+                _registered_method=True)
+        self.DeleteSpeaker = channel.unary_unary(
+                '/harken.v1.Library/DeleteSpeaker',
+                request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.DeleteSpeakerRequest.SerializeToString,
+                response_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.DeleteResponse.FromString,
+                _registered_method=True)
+        self.ExportWords = channel.unary_unary(
+                '/harken.v1.Library/ExportWords',
+                request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ExportWordsRequest.SerializeToString,
+                response_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ExportResponse.FromString,
+                _registered_method=True)
+        self.ExportSpeakers = channel.unary_unary(
+                '/harken.v1.Library/ExportSpeakers',
+                request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ExportSpeakersRequest.SerializeToString,
+                response_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ExportResponse.FromString,
+                _registered_method=True)
+        self.ImportArchive = channel.unary_unary(
+                '/harken.v1.Library/ImportArchive',
+                request_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ImportArchiveRequest.SerializeToString,
+                response_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.Imported.FromString,
+                _registered_method=True)
+
+
+class LibraryServicer:
+    """The stored words and speaker profiles. A change is durable once its call returns, and applies to
+    every stream that is opened afterwards. A word's key is its name and its speaker, if it has one.
+    """
+
+    def Learn(self, request, context):
+        """Teaches a word from clips, from typed phones, or with neither from its spelling.
+        It replaces a word with the same key.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Adapt(self, request, context):
+        """Adds a recording and what is said in it to a speaker's profile: an enrolment or a correction.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListWords(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListSpeakers(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DeleteWord(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DeleteSpeaker(self, request, context):
+        """Deletes a speaker's profiles and own words.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ExportWords(self, request, context):
+        """Exports words, with their clips.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ExportSpeakers(self, request, context):
+        """Exports speakers' profiles and own words.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ImportArchive(self, request, context):
+        """Stores all of an export or none. Each word and profile replaces one with the same key.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+
+def add_LibraryServicer_to_server(servicer, server):
+    rpc_method_handlers = {
+            'Learn': grpc.unary_unary_rpc_method_handler(
+                    servicer.Learn,
+                    request_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.LearnRequest.FromString,
+                    response_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.Lesson.SerializeToString,
+            ),
+            'Adapt': grpc.unary_unary_rpc_method_handler(
+                    servicer.Adapt,
+                    request_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.AdaptRequest.FromString,
+                    response_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.SpeakerInfo.SerializeToString,
+            ),
+            'ListWords': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListWords,
+                    request_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ListWordsRequest.FromString,
+                    response_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ListWordsResponse.SerializeToString,
+            ),
+            'ListSpeakers': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListSpeakers,
+                    request_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ListSpeakersRequest.FromString,
+                    response_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ListSpeakersResponse.SerializeToString,
+            ),
+            'DeleteWord': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeleteWord,
+                    request_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.DeleteWordRequest.FromString,
+                    response_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.DeleteResponse.SerializeToString,
+            ),
+            'DeleteSpeaker': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeleteSpeaker,
+                    request_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.DeleteSpeakerRequest.FromString,
+                    response_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.DeleteResponse.SerializeToString,
+            ),
+            'ExportWords': grpc.unary_unary_rpc_method_handler(
+                    servicer.ExportWords,
+                    request_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ExportWordsRequest.FromString,
+                    response_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ExportResponse.SerializeToString,
+            ),
+            'ExportSpeakers': grpc.unary_unary_rpc_method_handler(
+                    servicer.ExportSpeakers,
+                    request_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ExportSpeakersRequest.FromString,
+                    response_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ExportResponse.SerializeToString,
+            ),
+            'ImportArchive': grpc.unary_unary_rpc_method_handler(
+                    servicer.ImportArchive,
+                    request_deserializer=harken_dot_api_dot_v1_dot_recognizer__pb2.ImportArchiveRequest.FromString,
+                    response_serializer=harken_dot_api_dot_v1_dot_recognizer__pb2.Imported.SerializeToString,
+            ),
+    }
+    generic_handler = grpc.method_handlers_generic_handler(
+            'harken.v1.Library', rpc_method_handlers)
+    server.add_generic_rpc_handlers((generic_handler,))
+    server.add_registered_method_handlers('harken.v1.Library', rpc_method_handlers)
+
+
+ # This class is part of an EXPERIMENTAL API.
+class Library:
+    """The stored words and speaker profiles. A change is durable once its call returns, and applies to
+    every stream that is opened afterwards. A word's key is its name and its speaker, if it has one.
+    """
+
+    @staticmethod
+    def Learn(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/harken.v1.Library/Learn',
+            harken_dot_api_dot_v1_dot_recognizer__pb2.LearnRequest.SerializeToString,
+            harken_dot_api_dot_v1_dot_recognizer__pb2.Lesson.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Adapt(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/harken.v1.Library/Adapt',
+            harken_dot_api_dot_v1_dot_recognizer__pb2.AdaptRequest.SerializeToString,
+            harken_dot_api_dot_v1_dot_recognizer__pb2.SpeakerInfo.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListWords(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/harken.v1.Library/ListWords',
+            harken_dot_api_dot_v1_dot_recognizer__pb2.ListWordsRequest.SerializeToString,
+            harken_dot_api_dot_v1_dot_recognizer__pb2.ListWordsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListSpeakers(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/harken.v1.Library/ListSpeakers',
+            harken_dot_api_dot_v1_dot_recognizer__pb2.ListSpeakersRequest.SerializeToString,
+            harken_dot_api_dot_v1_dot_recognizer__pb2.ListSpeakersResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeleteWord(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/harken.v1.Library/DeleteWord',
+            harken_dot_api_dot_v1_dot_recognizer__pb2.DeleteWordRequest.SerializeToString,
+            harken_dot_api_dot_v1_dot_recognizer__pb2.DeleteResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeleteSpeaker(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/harken.v1.Library/DeleteSpeaker',
+            harken_dot_api_dot_v1_dot_recognizer__pb2.DeleteSpeakerRequest.SerializeToString,
+            harken_dot_api_dot_v1_dot_recognizer__pb2.DeleteResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ExportWords(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/harken.v1.Library/ExportWords',
+            harken_dot_api_dot_v1_dot_recognizer__pb2.ExportWordsRequest.SerializeToString,
+            harken_dot_api_dot_v1_dot_recognizer__pb2.ExportResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ExportSpeakers(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/harken.v1.Library/ExportSpeakers',
+            harken_dot_api_dot_v1_dot_recognizer__pb2.ExportSpeakersRequest.SerializeToString,
+            harken_dot_api_dot_v1_dot_recognizer__pb2.ExportResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ImportArchive(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/harken.v1.Library/ImportArchive',
+            harken_dot_api_dot_v1_dot_recognizer__pb2.ImportArchiveRequest.SerializeToString,
+            harken_dot_api_dot_v1_dot_recognizer__pb2.Imported.FromString,
             options,
             channel_credentials,
             insecure,

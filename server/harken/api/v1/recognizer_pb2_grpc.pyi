@@ -5,7 +5,8 @@ Harken's gRPC API. Times are seconds from the start of the audio.
 
 A call that fails for a reason that the caller can fix ends with INVALID_ARGUMENT and a message
 that names the field and the cause. The trailer `harken-error` then gives the kind of error:
-`AudioError` or `InputError`.
+`AudioError` or `InputError`. If the server's store of words and profiles fails, the status is
+FAILED_PRECONDITION, and the kind is `StoreError`.
 """
 
 from collections import abc as _abc
@@ -42,6 +43,11 @@ class RecognizerStub:
     """
     Recognize: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.RecognizeRequest, _recognizer_pb2.Transcript]
     """Recognises one audio file of up to 64 MiB."""
+    RecognizeMany: _grpc.StreamStreamMultiCallable[_recognizer_pb2.RecognizeManyRequest, _recognizer_pb2.RecognizeManyResponse]
+    """Recognises recordings of one speaker, which share their adaptation. Send `options`, then for
+    each recording its `format`, its `audio` and an `end`, then close the sending side. There is a
+    response for each recording, in order. With two-pass adaptation, they come late.
+    """
     Align: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.AlignRequest, _recognizer_pb2.Alignment]
     """Finds the times of a known text's words and phones in one audio file of up to 64 MiB."""
     GetModelInfo: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.GetModelInfoRequest, _recognizer_pb2.ModelInfo]
@@ -56,6 +62,11 @@ class RecognizerAsyncStub(RecognizerStub):
     """
     Recognize: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.RecognizeRequest, _recognizer_pb2.Transcript]  # type: ignore[assignment]
     """Recognises one audio file of up to 64 MiB."""
+    RecognizeMany: _aio.StreamStreamMultiCallable[_recognizer_pb2.RecognizeManyRequest, _recognizer_pb2.RecognizeManyResponse]  # type: ignore[assignment]
+    """Recognises recordings of one speaker, which share their adaptation. Send `options`, then for
+    each recording its `format`, its `audio` and an `end`, then close the sending side. There is a
+    response for each recording, in order. With two-pass adaptation, they come late.
+    """
     Align: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.AlignRequest, _recognizer_pb2.Alignment]  # type: ignore[assignment]
     """Finds the times of a known text's words and phones in one audio file of up to 64 MiB."""
     GetModelInfo: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.GetModelInfoRequest, _recognizer_pb2.ModelInfo]  # type: ignore[assignment]
@@ -81,6 +92,17 @@ class RecognizerServicer(metaclass=_abc_1.ABCMeta):
         """Recognises one audio file of up to 64 MiB."""
 
     @_abc_1.abstractmethod
+    def RecognizeMany(
+        self,
+        request_iterator: _MaybeAsyncIterator[_recognizer_pb2.RecognizeManyRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_recognizer_pb2.RecognizeManyResponse], _abc.AsyncIterator[_recognizer_pb2.RecognizeManyResponse]]:
+        """Recognises recordings of one speaker, which share their adaptation. Send `options`, then for
+        each recording its `format`, its `audio` and an `end`, then close the sending side. There is a
+        response for each recording, in order. With two-pass adaptation, they come late.
+        """
+
+    @_abc_1.abstractmethod
     def Align(
         self,
         request: _recognizer_pb2.AlignRequest,
@@ -97,3 +119,133 @@ class RecognizerServicer(metaclass=_abc_1.ABCMeta):
         """Describes the model that this server decodes with."""
 
 def add_RecognizerServicer_to_server(servicer: RecognizerServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
+
+class LibraryStub:
+    """The stored words and speaker profiles. A change is durable once its call returns, and applies to
+    every stream that is opened afterwards. A word's key is its name and its speaker, if it has one.
+    """
+
+    @_typing.overload
+    def __new__(cls, channel: _grpc.Channel) -> _Self: ...
+    @_typing.overload
+    def __new__(cls, channel: _aio.Channel) -> LibraryAsyncStub: ...
+    Learn: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.LearnRequest, _recognizer_pb2.Lesson]
+    """Teaches a word from clips, from typed phones, or with neither from its spelling.
+    It replaces a word with the same key.
+    """
+    Adapt: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.AdaptRequest, _recognizer_pb2.SpeakerInfo]
+    """Adds a recording and what is said in it to a speaker's profile: an enrolment or a correction."""
+    ListWords: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.ListWordsRequest, _recognizer_pb2.ListWordsResponse]
+    ListSpeakers: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.ListSpeakersRequest, _recognizer_pb2.ListSpeakersResponse]
+    DeleteWord: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.DeleteWordRequest, _recognizer_pb2.DeleteResponse]
+    DeleteSpeaker: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.DeleteSpeakerRequest, _recognizer_pb2.DeleteResponse]
+    """Deletes a speaker's profiles and own words."""
+    ExportWords: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.ExportWordsRequest, _recognizer_pb2.ExportResponse]
+    """Exports words, with their clips."""
+    ExportSpeakers: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.ExportSpeakersRequest, _recognizer_pb2.ExportResponse]
+    """Exports speakers' profiles and own words."""
+    ImportArchive: _grpc.UnaryUnaryMultiCallable[_recognizer_pb2.ImportArchiveRequest, _recognizer_pb2.Imported]
+    """Stores all of an export or none. Each word and profile replaces one with the same key."""
+
+@_typing.type_check_only
+class LibraryAsyncStub(LibraryStub):
+    """The stored words and speaker profiles. A change is durable once its call returns, and applies to
+    every stream that is opened afterwards. A word's key is its name and its speaker, if it has one.
+    """
+
+    def __init__(self, channel: _aio.Channel) -> None: ...
+    Learn: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.LearnRequest, _recognizer_pb2.Lesson]  # type: ignore[assignment]
+    """Teaches a word from clips, from typed phones, or with neither from its spelling.
+    It replaces a word with the same key.
+    """
+    Adapt: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.AdaptRequest, _recognizer_pb2.SpeakerInfo]  # type: ignore[assignment]
+    """Adds a recording and what is said in it to a speaker's profile: an enrolment or a correction."""
+    ListWords: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.ListWordsRequest, _recognizer_pb2.ListWordsResponse]  # type: ignore[assignment]
+    ListSpeakers: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.ListSpeakersRequest, _recognizer_pb2.ListSpeakersResponse]  # type: ignore[assignment]
+    DeleteWord: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.DeleteWordRequest, _recognizer_pb2.DeleteResponse]  # type: ignore[assignment]
+    DeleteSpeaker: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.DeleteSpeakerRequest, _recognizer_pb2.DeleteResponse]  # type: ignore[assignment]
+    """Deletes a speaker's profiles and own words."""
+    ExportWords: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.ExportWordsRequest, _recognizer_pb2.ExportResponse]  # type: ignore[assignment]
+    """Exports words, with their clips."""
+    ExportSpeakers: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.ExportSpeakersRequest, _recognizer_pb2.ExportResponse]  # type: ignore[assignment]
+    """Exports speakers' profiles and own words."""
+    ImportArchive: _aio.UnaryUnaryMultiCallable[_recognizer_pb2.ImportArchiveRequest, _recognizer_pb2.Imported]  # type: ignore[assignment]
+    """Stores all of an export or none. Each word and profile replaces one with the same key."""
+
+class LibraryServicer(metaclass=_abc_1.ABCMeta):
+    """The stored words and speaker profiles. A change is durable once its call returns, and applies to
+    every stream that is opened afterwards. A word's key is its name and its speaker, if it has one.
+    """
+
+    @_abc_1.abstractmethod
+    def Learn(
+        self,
+        request: _recognizer_pb2.LearnRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_recognizer_pb2.Lesson, _abc.Awaitable[_recognizer_pb2.Lesson]]:
+        """Teaches a word from clips, from typed phones, or with neither from its spelling.
+        It replaces a word with the same key.
+        """
+
+    @_abc_1.abstractmethod
+    def Adapt(
+        self,
+        request: _recognizer_pb2.AdaptRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_recognizer_pb2.SpeakerInfo, _abc.Awaitable[_recognizer_pb2.SpeakerInfo]]:
+        """Adds a recording and what is said in it to a speaker's profile: an enrolment or a correction."""
+
+    @_abc_1.abstractmethod
+    def ListWords(
+        self,
+        request: _recognizer_pb2.ListWordsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_recognizer_pb2.ListWordsResponse, _abc.Awaitable[_recognizer_pb2.ListWordsResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def ListSpeakers(
+        self,
+        request: _recognizer_pb2.ListSpeakersRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_recognizer_pb2.ListSpeakersResponse, _abc.Awaitable[_recognizer_pb2.ListSpeakersResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def DeleteWord(
+        self,
+        request: _recognizer_pb2.DeleteWordRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_recognizer_pb2.DeleteResponse, _abc.Awaitable[_recognizer_pb2.DeleteResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def DeleteSpeaker(
+        self,
+        request: _recognizer_pb2.DeleteSpeakerRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_recognizer_pb2.DeleteResponse, _abc.Awaitable[_recognizer_pb2.DeleteResponse]]:
+        """Deletes a speaker's profiles and own words."""
+
+    @_abc_1.abstractmethod
+    def ExportWords(
+        self,
+        request: _recognizer_pb2.ExportWordsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_recognizer_pb2.ExportResponse, _abc.Awaitable[_recognizer_pb2.ExportResponse]]:
+        """Exports words, with their clips."""
+
+    @_abc_1.abstractmethod
+    def ExportSpeakers(
+        self,
+        request: _recognizer_pb2.ExportSpeakersRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_recognizer_pb2.ExportResponse, _abc.Awaitable[_recognizer_pb2.ExportResponse]]:
+        """Exports speakers' profiles and own words."""
+
+    @_abc_1.abstractmethod
+    def ImportArchive(
+        self,
+        request: _recognizer_pb2.ImportArchiveRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_recognizer_pb2.Imported, _abc.Awaitable[_recognizer_pb2.Imported]]:
+        """Stores all of an export or none. Each word and profile replaces one with the same key."""
+
+def add_LibraryServicer_to_server(servicer: LibraryServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
