@@ -64,7 +64,8 @@ def test_a_bad_field_is_named():
 def test_the_stubs_match_the_proto(tmp_path):
     protoc(f"--descriptor_set_out={tmp_path / 'set'}")
     (fresh,) = FileDescriptorSet.FromString((tmp_path / "set").read_bytes()).file
-    for message in fresh.message_type:
+    nested = [inner for message in fresh.message_type for inner in message.nested_type]
+    for message in [*fresh.message_type, *nested]:
         for field in message.field:
             field.ClearField("json_name")  # Derived, and left out of stubs.
     committed = FileDescriptorProto.FromString(pb.DESCRIPTOR.serialized_pb)
