@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         Alignment,
         Alternative,
         Guess,
+        Imported,
         Lesson,
         ModelInfo,
         Phone,
@@ -19,9 +20,12 @@ if TYPE_CHECKING:
         SpeakerInfo,
         Transcript,
         Word,
+        WordInfo,
     )
     from harken.audio.sources import RawAudio
+    from harken.library import Library
     from harken.recognizer import Recognizer, Stream
+    from harken.store import StoreError
 
 __all__ = [
     "AlignedWord",
@@ -32,8 +36,10 @@ __all__ = [
     "Endpointing",
     "Guess",
     "HarkenError",
+    "Imported",
     "InputError",
     "Lesson",
+    "Library",
     "ModelError",
     "ModelInfo",
     "Options",
@@ -43,19 +49,21 @@ __all__ = [
     "SearchSettings",
     "Segment",
     "SpeakerInfo",
+    "StoreError",
     "Stream",
     "Transcript",
     "Word",
+    "WordInfo",
 ]
 
 # Lightest first: asking for a result type must not load Numba.
-_HOMES = ("harken.api.options", "harken.api.results", "harken.audio.sources", "harken.recognizer")
+_HOMES = ("api.options", "api.results", "audio.sources", "store", "library", "recognizer")
 
 
 def __getattr__(name: str) -> Any:
     if name in __all__:
         for home in _HOMES:
-            if found := getattr(import_module(home), name, None):
+            if found := getattr(import_module(f"harken.{home}"), name, None):
                 return found
     raise AttributeError(f"module 'harken' has no attribute {name!r}")
 
