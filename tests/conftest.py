@@ -7,6 +7,14 @@ settings.register_profile("harken", derandomize=True, deadline=None, max_example
 settings.load_profile("harken")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def home(tmp_path_factory):
+    """No test sees or changes the user's own words and profiles."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HARKEN_HOME", str(tmp_path_factory.mktemp("home")))
+        yield
+
+
 @pytest.fixture(scope="session")
-def recognizer():
+def recognizer(home):
     return harken.Recognizer()

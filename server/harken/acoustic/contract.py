@@ -112,7 +112,7 @@ class AcousticModel(ABC):
 
     def narrowed(self, band_hz: float) -> "AcousticModel":
         """The model to use for audio with nothing above `band_hz`: the same HMMs, but perhaps
-        another recipe and fingerprint. It is asked for on every stream, so keep what takes time to make."""
+        another recipe and fingerprint. Every stream asks, so keep what takes time to make."""
         return self
 
 

@@ -53,6 +53,13 @@ class Mixtures:
             weights = [stream.weights for stream in streams]
             self._packed = tied_kernel.pack(self.polynomials, weights, codebook)
 
+    @property
+    def dimension(self) -> int:
+        """Of the features, after `transform`."""
+        if self.transform is not None:
+            return self.transform.shape[1]
+        return 1 + max(int(stream.columns.max()) for stream in self.streams)
+
     def moved(self, streams: Sequence[MixtureStream], transform: Floats) -> "Mixtures":
         """With other Gaussians, after a further transform. The weights stay, and are shared."""
         moved = copy.copy(self)
@@ -84,7 +91,7 @@ class Mixtures:
     def transformed(self, features: Floats) -> Floats:
         if self.transform is None:
             return features
-        return features @ self.transform[:-1] + self.transform[-1]
+        return features[:, : len(self.transform) - 1] @ self.transform[:-1] + self.transform[-1]
 
     def terms(self, features: Floats) -> list[Floats]:
         """For each stream, what its `polynomials` multiply."""

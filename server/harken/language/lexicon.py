@@ -1,5 +1,6 @@
 """Pronunciation dictionaries in CMU's format."""
 
+import bisect
 import logging
 import re
 import unicodedata
@@ -81,6 +82,19 @@ class Lexicon:
         index, first, prons = self._by_word
         number = index.get(word, index.get(fold(word)))
         return [] if number is None else prons[first[number] : first[number + 1]].tolist()
+
+    def known(self, word: str) -> str:
+        """The lexicon's spelling of a word, or nothing."""
+        index = self._by_word[0]
+        number = index.get(word, index.get(fold(word)))
+        return "" if number is None else self.words[number]
+
+    def spelled(self, pronunciation: Pronunciation) -> list[str]:
+        """The words that are said just so."""
+        prons = range(len(self))
+        low = bisect.bisect_left(prons, pronunciation, key=self.pronunciation)
+        high = bisect.bisect_right(prons, pronunciation, key=self.pronunciation)
+        return [self.spelling(pron) for pron in prons[low:high]]
 
     @cached_property
     def _by_word(self) -> tuple[dict[str, int], Ints, Ints]:

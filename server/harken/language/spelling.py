@@ -30,9 +30,11 @@ def split_words(text: str, known: Callable[[str], object]) -> list[str]:
     return words
 
 
-def require_known(words: Iterable[str], known: Callable[[str], object], field: str) -> None:
-    unknown = list({fold(word): word for word in words if not known(word)}.values())
-    if unknown:
-        names = ", ".join(repr(word[:60]) for word in unknown[:_NAMED])
-        more = f" and {len(unknown) - _NAMED} more" if len(unknown) > _NAMED else ""
-        raise InputError(f"{field}: not in the lexicon: {names}{more}")
+def require_known(unknown: Iterable[str], field: str) -> None:
+    """Raise an error that names the `unknown` words, if there are any."""
+    if words := list({fold(word): word for word in unknown}.values()):
+        names = ", ".join(repr(word[:60]) for word in words[:_NAMED])
+        more = f" and {len(words) - _NAMED} more" if len(words) > _NAMED else ""
+        raise InputError(
+            f"{field}: not in the lexicon: {names}{more}; teach it with `harken learn`"
+        )

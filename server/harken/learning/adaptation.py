@@ -17,8 +17,7 @@ TRANSFORM_PRIOR = 100.0
 GLOBAL_PRIOR = 200.0
 PHONE_OFFSET_PRIOR = 20.0
 PHONE_SLOPE_PRIOR = 200.0
-GAUSSIAN_PRIOR = 15.0
-VARIANCE_SCALE = 1.0
+GAUSSIAN_PRIOR = 8.0
 _SWEEPS = 4
 
 
@@ -99,21 +98,20 @@ def _adapt_means(stream: MixtureStream, statistics: StreamStatistics, transform:
     return (observed + GAUSSIAN_PRIOR * means) / (counts + GAUSSIAN_PRIOR)
 
 
-def adapt_mixtures(base: Mixtures, statistics: Statistics) -> Mixtures:
-    width = 1 + max(int(stream.columns.max()) for stream in base.streams)
-    dimension = width if base.transform is None else base.transform.shape[1]
+def adapt_mixtures(
+    base: Mixtures, statistics: Statistics, broad: Statistics | None = None
+) -> Mixtures:
+    """The feature transform, which has too few parameters to learn errors, may use `broad`."""
+    broad = broad or statistics
+    dimension = base.dimension
     joint, streams = np.eye(dimension + 1, dimension), []
-    for stream, own, prior in zip(base.streams, statistics.streams, _expected(base), strict=True):
+    parts = zip(base.streams, statistics.streams, broad.streams, _expected(base), strict=True)
+    for stream, own, every, (products, scatter) in parts:
         transform = _feature_transform(
-            statistics.frames + TRANSFORM_PRIOR,
-            _products(stream, own.sums) + TRANSFORM_PRIOR * prior[0],
-            own.scatter + TRANSFORM_PRIOR * prior[1],
+            broad.frames + TRANSFORM_PRIOR,
+            _products(stream, every.sums) + TRANSFORM_PRIOR * products,
+            every.scatter + TRANSFORM_PRIOR * scatter,
         )
         joint[np.ix_([*stream.columns, dimension], stream.columns)] = transform.T
-        streams.append(
-            stream._replace(
-                means=_adapt_means(stream, own, transform),
-                variances=stream.variances * VARIANCE_SCALE,
-            )
-        )
+        streams.append(stream._replace(means=_adapt_means(stream, own, transform)))
     return base.moved(streams, joint)

@@ -8,7 +8,9 @@ import numpy as np
 from harken.acoustic.contract import AcousticModel, Position
 from harken.arrays import Floats, Ints
 from harken.kernel import kernel
+from harken.language.lexicon import Pronunciation
 from harken.search.path import Step
+from harken.search.tree import Phones
 from harken.search.vocabulary import Vocabulary
 
 
@@ -57,6 +59,25 @@ def align_chain(
     return total
 
 
+def word_hmms(phones: Phones, left: int, spoken: Pronunciation, right: int) -> Ints:
+    around = phones.context[[left, *spoken, right]]
+    inner = [Position.INTERNAL] * (len(spoken) - 2)
+    places = [Position.BEGIN, *inner, Position.END] if spoken[1:] else [Position.SINGLE]
+    return phones.hmm(np.array(places), around[:-2], np.array(spoken), around[2:])
+
+
+def align_word(scores: Floats, chain: Ints, phones: Phones) -> tuple[float, Ints]:
+    """`scores` has a column for each state of the chain. Returns the score and each frame's."""
+    absent = phones.hmms.pdfs[chain] < 0
+    scores = np.where(absent, -np.inf, scores.reshape(-1, *absent.shape))
+    transitions = phones.hmms.transitions[phones.hmms.topology[chain]].astype(np.float32)
+    states = np.empty(len(scores), np.int32)
+    best, back = np.empty(scores.shape), np.empty(scores.shape, np.int32)
+    return align_chain(
+        np.ascontiguousarray(scores, np.float32), transitions, best, back, states
+    ), states
+
+
 def align_states(
     path: list[Step], features: Floats, vocabulary: Vocabulary, model: AcousticModel
 ) -> Iterator[StateAlignment]:
@@ -66,15 +87,9 @@ def align_states(
     spoken = [vocabulary.pronunciation(s.label) if s.label >= 0 else pause for s in path]
     padded = [pause, *spoken, pause]
     for step, before, own, after in zip(path, padded, spoken, padded[2:], strict=False):
-        around = phones.context[[before[-1] if step.label >= 0 else phones.silence, *own, after[0]]]
-        inner = [Position.INTERNAL] * (len(own) - 2)
-        places = [Position.BEGIN, *inner, Position.END] if own[1:] else [Position.SINGLE]
-        chain = phones.hmm(np.array(places), around[:-2], np.array(own), around[2:])
+        chain = word_hmms(phones, before[-1] if step.label >= 0 else phones.silence, own, after[0])
         pdfs = phones.hmms.pdfs[chain]
         scores = model.score_some(features[step.start : step.end], np.maximum(pdfs, 0).ravel())
-        scores = np.where(pdfs < 0, -np.inf, scores.reshape(-1, *pdfs.shape)).astype(np.float32)
-        transitions = phones.hmms.transitions[phones.hmms.topology[chain]].astype(np.float32)
-        states = np.empty(len(scores), np.int32)
-        best, back = np.empty(scores.shape), np.empty(scores.shape, np.int32)
-        if align_chain(np.ascontiguousarray(scores), transitions, best, back, states) > -np.inf:
+        score, states = align_word(scores, chain, phones)
+        if score > -np.inf:
             yield StateAlignment(step, own, states // pdfs.shape[1], pdfs.ravel()[states])

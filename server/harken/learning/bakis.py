@@ -14,7 +14,7 @@ STATES_PER_FRAME = 0.8
 ITERATIONS = 4
 _MOVES = np.log([0.3, 0.5, 0.2])
 """Stay, advance, skip a state."""
-SHARPNESS = 0.3
+_SHARPNESS = 0.3
 """Scores are multiplied by this in training: frames are far from independent."""
 
 
@@ -47,7 +47,9 @@ def train_word(tokens: Sequence[Floats]) -> tuple[Floats, Floats]:
     """
     lengths = [len(token) for token in tokens]
     states = max(2, min(round(STATES_PER_FRAME * np.mean(lengths)), 2 * min(lengths) - 2))
-    likelihoods = [np.exp(SHARPNESS * (t - t.max(axis=1, keepdims=True)).clip(-60)) for t in tokens]
+    likelihoods = [
+        np.exp(_SHARPNESS * (t - t.max(axis=1, keepdims=True)).clip(-60)) for t in tokens
+    ]
     weights = np.full((states, tokens[0].shape[1]), 1 / tokens[0].shape[1], np.float32)
     for _ in range(ITERATIONS):
         counts, pooled, frames = np.zeros_like(weights), np.zeros_like(weights), np.zeros(states)
@@ -63,8 +65,8 @@ def train_word(tokens: Sequence[Floats]) -> tuple[Floats, Floats]:
     return pooled / np.maximum(frames, 1e-3)[:, None].astype(np.float32), frames / len(tokens)
 
 
-def quantise(means: Floats, frames: Floats, penalty: float) -> tuple[Ints, Floats]:
-    """The best senone sequence for the states, and each senone's expected frames.
+def quantise(means: Floats, frames: Floats, penalty: float) -> tuple[Ints, Floats, float]:
+    """The best senone sequence for the states, each senone's expected frames, and their score.
 
     The paper quantises each state alone. A `penalty` for each change of senone gives fewer and
     longer ones, which fit the tokens less closely and other speakers better.
@@ -81,4 +83,5 @@ def quantise(means: Floats, frames: Floats, penalty: float) -> tuple[Ints, Float
         if stays[state][chosen[state]]:
             chosen[state - 1] = chosen[state]
     starts = np.flatnonzero(np.diff(chosen, prepend=-1))
-    return chosen[starts], np.add.reduceat(frames, starts)
+    score = float(frames @ means[np.arange(len(means)), chosen])
+    return chosen[starts], np.add.reduceat(frames, starts), score

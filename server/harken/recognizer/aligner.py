@@ -10,14 +10,17 @@ from harken.api.errors import InputError
 from harken.api.results import AlignedWord, Alignment, Phone
 from harken.arrays import Floats
 from harken.learning.alignment import align_states
+from harken.learning.evidence import weigh
 from harken.recognizer.hearing import Hearing
+from harken.recognizer.segmenter import Utterance, decode_again
 from harken.recognizer.task import Task
-from harken.search.cpu import CpuSearch
-from harken.search.path import Step
+from harken.recognizer.voice import Adapter, Voice
+from harken.search.rejection import sentence_evidence
 
 _BEAMS = (300.0, 3000.0)
 """The second is for a text that differs from the speech in places."""
-_BLOCK_FRAMES = 32
+_WORST_FIT = 3.0
+"""The shortfall a frame beyond which a text is not what was said."""
 
 
 def read_features(hearing: Hearing, chunks: Iterable[bytes]) -> Floats:
@@ -27,31 +30,45 @@ def read_features(hearing: Hearing, chunks: Iterable[bytes]) -> Floats:
     return np.concatenate([nothing, *(block.features for block in blocks)])
 
 
-def force_path(task: Task, model: AcousticModel, features: Floats) -> list[Step]:
-    """The best path through a task's one sentence."""
+def force(task: Task, model: AcousticModel, features: Floats) -> Utterance:
+    """Decode features as a task's one sentence."""
     for beam in _BEAMS:
         wide = {"beam": beam, "word_beam": beam}
-        search = CpuSearch(task.network, task.tuning.model_copy(update=wide))
-        search.begin()
-        for start in range(0, len(features), _BLOCK_FRAMES):
-            search.advance(model.score(features[start : start + _BLOCK_FRAMES]))
-        if (lattice := search.end()).complete:
-            return lattice.best_path()
+        widened = task._replace(tuning=task.tuning.model_copy(update=wide))
+        utterance = decode_again(widened, model, 0, None, features)
+        if utterance.lattice.complete:
+            return utterance
     raise InputError("text: it does not fit the audio, which ends before the text does")
 
 
 def align(task: Task, hearing: Hearing, chunks: Iterable[bytes]) -> Alignment:
     features = read_features(hearing, chunks)
     model, words = hearing.model, []
-    path = force_path(task, model, features)
+    names = [*model.phones, *(model.phones[one] for one in task.vocabulary.phones.unit_sounds)]
+    path = force(task, model, features).path
     for step, spoken, place, _ in align_states(path, features, task.vocabulary, model):
         if step.label >= 0:
             edges = step.start + np.searchsorted(place, np.arange(len(spoken) + 1))
             times = [hearing.seconds(edge) for edge in edges.tolist()]
             phones = tuple(
-                Phone(phone=model.phones[phone], start=start, end=end)
+                Phone(phone=names[phone], start=start, end=end)
                 for phone, (start, end) in zip(spoken, itertools.pairwise(times), strict=True)
             )
             word = task.vocabulary.spelling(step.label)
             words.append(AlignedWord(word=word, start=times[0], end=times[-1], phones=phones))
-    return Alignment(duration=hearing.duration, words=tuple(words))
+    return Alignment(duration=hearing.duration, words=tuple(words), guessed=task.guessed)
+
+
+def enrol(task: Task, hearing: Hearing, voice: Voice, chunks: Iterable[bytes]) -> Adapter:
+    """Teach a voice from a recording whose text is known."""
+    features = read_features(hearing, chunks)
+    adapter = voice.adapter(hearing.model)
+    utterance = force(task, adapter.model(), features)
+    mismatch = sentence_evidence(utterance.path, utterance.fit["anything"])[1]
+    evidence = weigh(utterance.path, features, task.vocabulary, adapter.model())
+    if not (hearing.heard_speech and evidence):
+        raise InputError("text: it does not fit the audio, which holds no such speech")
+    if mismatch > _WORST_FIT:
+        raise InputError("text: it does not fit the audio, which seems to say something else")
+    adapter.learn(evidence)
+    return adapter

@@ -34,6 +34,10 @@ class Hearing:
     def duration(self) -> Seconds:
         return self._intake.seconds
 
+    @property
+    def heard_speech(self) -> bool:
+        return self._opening_activity > 0
+
     def seconds(self, frame: int) -> Seconds:
         """The time of a frame, counted from the first that came out."""
         recipe = self.model.recipe

@@ -1,19 +1,27 @@
 """The entry point of the Python API."""
 
-from collections.abc import Callable
-
-import numpy as np
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from harken import cache
-from harken.api.options import AudioFormat, Options, SearchSettings
-from harken.api.results import Alignment, ModelInfo, Transcript
-from harken.api.streaming import StreamConfig
-from harken.audio.files import Source, open_audio
-from harken.recognizer.aligner import align
+from harken.api.errors import AudioError
+from harken.api.options import AudioFormat, Options, SearchSettings, Seconds
+from harken.api.results import Alignment, Lesson, ModelInfo, Segment, SpeakerInfo, Transcript
+from harken.audio.files import open_audio
+from harken.audio.sources import Source
+from harken.recognizer.aligner import align, enrol
 from harken.recognizer.hearing import Hearing
+from harken.recognizer.lessons import Lessons
 from harken.recognizer.resources import PathName, load_resources
-from harken.recognizer.stream import Stream
+from harken.recognizer.revision import Revision
+from harken.recognizer.stream import Sitting, Stream
 from harken.recognizer.task import Tasks
+from harken.recognizer.voice import Voice
+from harken.recognizer.warming import prepare, sweep
+from harken.store import Store
+
+_Heard = tuple[list[Segment], list[Segment], Seconds]
+"""A recording's segments so far, the list that will get the rest, and its duration."""
 
 
 class Recognizer:
@@ -26,16 +34,22 @@ class Recognizer:
         lm: PathName | None = None,
         lexicon: PathName | None = None,
         search: SearchSettings | None = None,
+        store: PathName | None = None,
         progress: Callable[[str], None] | None = None,
     ) -> None:
         """Load a model by name or folder, with its own language model and lexicon or others.
 
         The first use of any of them compiles and caches it; `progress` is told of each such step.
+        `store` is the folder or database URL for taught words and profiles, by default HARKEN_HOME.
         """
+        self._store = Store(store)
         with cache.reporting(progress):
             self._resources = load_resources(model, lm, lexicon, search or SearchSettings())
             self._tasks = Tasks(self._resources)
-            self._warm_up()
+            self._lessons = Lessons(self._resources, self._store, self._tasks)
+            stream = self.stream()
+            stream.feed(sweep())
+            stream.finish()
 
     @property
     def info(self) -> ModelInfo:
@@ -43,25 +57,81 @@ class Recognizer:
 
     def stream(self, options: Options | None = None, format: AudioFormat | None = None) -> Stream:
         """Open a stream of raw audio, by default 16 kHz 16-bit mono."""
-        options = options or Options()
-        task = self._tasks.for_options(options)
-        return Stream(self._resources.model, task, options, format or AudioFormat())
+        sitting = self._sitting(options or Options())
+        return Stream(sitting, format or AudioFormat(), sitting.options.live is not False)
 
     def transcribe(self, source: Source, options: Options | None = None) -> Transcript:
         """Transcribe an audio file, given as a path, its bytes or an open binary file."""
-        with open_audio(source) as audio:
-            stream = self.stream(StreamConfig.for_file(audio.format, options).options, audio.format)
-            segments = [segment for chunk in audio for segment in stream.feed(chunk)]
-        return Transcript.of(segments + stream.finish(), stream.duration)
+        (outcome,) = self.transcribe_many([source], options)
+        if isinstance(outcome, AudioError):
+            raise outcome
+        return outcome
+
+    def transcribe_many(
+        self, sources: Iterable[Source], options: Options | None = None
+    ) -> Iterator[Transcript | AudioError]:
+        """Transcribe recordings of one speaker, which share what `options.adapt` learns.
+
+        There is one result for each, in order. One that cannot be read gives its error.
+        """
+        sitting = self._sitting(options or Options())
+        waiting: deque[_Heard | AudioError] = deque()
+
+        def ready() -> Iterator[Transcript | AudioError]:
+            while waiting and not sitting.revision.pending:
+                heard = waiting.popleft()
+                if isinstance(heard, AudioError):
+                    yield heard
+                else:
+                    yield Transcript.of(heard[0] + heard[1], heard[2], sitting.task.guessed)
+
+        for source in sources:
+            try:
+                with open_audio(source) as audio:
+                    stream = Stream(sitting, audio.format, bool(sitting.options.live))
+                    segments = [segment for chunk in audio for segment in stream.feed(chunk)]
+                waiting.append((segments, stream._end_audio(), stream.duration))
+            except AudioError as error:
+                waiting.append(error)
+            sitting.voice.save_if_possible()
+            yield from ready()
+        sitting.close()
+        yield from ready()
 
     def align(self, source: Source, text: str) -> Alignment:
         """Find the times of a known text's words and phones. Case and punctuation do not matter."""
-        task = self._tasks.for_text(text)
+        task = self._tasks.for_text(text, self._lessons.glossary(None))
         with open_audio(source) as audio:
             return align(task, Hearing(self._resources.model, audio.format, live=False), audio)
 
-    def _warm_up(self) -> None:
-        """Decode a burst of noise, so that no caller's first audio waits for a kernel."""
-        stream = self.stream()
-        stream.feed(np.random.default_rng(0).normal(size=3200) * np.geomspace(1e-4, 0.1, 3200))
-        stream.finish()
+    def learn(
+        self,
+        word: str,
+        clips: Sequence[Source] = (),
+        *,
+        phones: Sequence[str] = (),
+        speaker: str | None = None,
+    ) -> Lesson:
+        """Teach a word from recordings of it, from pronunciations such as "K OW L D", or with
+        neither, from its spelling. It is stored, for everyone or for one `speaker`, and streams
+        opened afterwards hear it. Teaching a word again replaces it."""
+        return self._lessons.learn(word, clips, phones, speaker)
+
+    def adapt(self, speaker: str, source: Source, text: str) -> SpeakerInfo:
+        """Add a recording and what was really said in it to a speaker's stored profile."""
+        task = self._tasks.for_text(text, self._lessons.glossary(speaker))
+        voice = Voice(self._store, self.info.name, speaker, remember=True)
+        with open_audio(source) as audio:
+            hearing = Hearing(self._resources.model, audio.format, live=False)
+            stored = voice.save(enrol(task, hearing, voice, audio))
+        assert stored
+        return SpeakerInfo(speaker=speaker, model=stored.model_name, seconds=stored.seconds)
+
+    def _sitting(self, options: Options) -> Sitting:
+        task = self._tasks.for_options(options, self._lessons.glossary(options.speaker))
+        voice = Voice(self._store, self.info.name, options.speaker, options.remember)
+        return Sitting(self._resources.model, task, options, voice, Revision(task))
+
+    def _prepare(self) -> None:
+        """Load now what the first grammar, lesson or adaptation would otherwise wait for."""
+        prepare(self._resources, self._tasks)

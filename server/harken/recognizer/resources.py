@@ -1,6 +1,7 @@
 """What a recognizer loads once and shares among its streams."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
@@ -8,12 +9,17 @@ from harken.acoustic.contract import AcousticModel, Tuning
 from harken.acoustic.discovery import load_model
 from harken.api.options import SearchSettings
 from harken.api.results import ModelInfo
+from harken.arrays import Ints
 from harken.cache import cached_arrays, fingerprint
+from harken.language.letters import LetterToSound
 from harken.language.lexicon import Lexicon
 from harken.language.loading import load_language_model, load_lexicon
+from harken.recognizer.glossary import Glossary
+from harken.recognizer.speller import Speller
 from harken.search.graph import Graph, build_graph
 from harken.search.network import Network
 from harken.search.tree import Phones
+from harken.search.units import sounds_of_pdfs
 
 PathName = str | PathLike[str]
 
@@ -26,6 +32,19 @@ class Resources:
     phones: Phones
     network: Network
     tuning: Tuning
+    lexicon_key: str
+
+    @cached_property
+    def sounds(self) -> Ints:
+        """The phone of each pdf."""
+        return sounds_of_pdfs(self.phones, self.model.pdf_count)
+
+    @cached_property
+    def letters(self) -> LetterToSound:
+        return LetterToSound(self.lexicon, self.lexicon_key)
+
+    def speller(self, glossary: Glossary | None) -> Speller:
+        return Speller(self.lexicon, self.model.phones, self.letters, glossary)
 
 
 def load_resources(
@@ -53,4 +72,4 @@ def load_resources(
     )
     network = Network.of(Graph(**graph), automaton, phones.size, phones.silence)
     tuning = model.tuning.model_copy(update=search.model_dump(exclude_none=True))
-    return Resources(info, model, lexicon, phones, network, tuning)
+    return Resources(info, model, lexicon, phones, network, tuning, key)

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harken.acoustic.contract import AcousticModel
+from harken.api.options import Endpointing
 from harken.arrays import Floats, Records
 from harken.features.frontend import Block
+from harken.recognizer.task import Task
 from harken.search.background import FIT, Background
 from harken.search.cpu import CpuSearch
-from harken.search.endpoint import Endpoint, Endpointer
+from harken.search.endpoint import CommandEndpointer, Endpoint, Endpointer
 from harken.search.lattice import Lattice
 from harken.search.path import Step
 
@@ -23,6 +26,8 @@ class Utterance(NamedTuple):
 
     start: int
     """Its first frame in the stream. The lattice counts frames from here."""
+    state: int | None
+    """The language state that it began in; None for a sentence's start."""
     features: Floats
     fit: Records
     """The background's, for each frame."""
@@ -31,24 +36,53 @@ class Utterance(NamedTuple):
     """The lattice's best."""
 
 
+def _advance(
+    search: CpuSearch, background: Background, model: AcousticModel, features: Floats
+) -> Records:
+    fits = []
+    for start in range(0, len(features), _BLOCK_FRAMES):
+        scores = np.ascontiguousarray(model.score(features[start : start + _BLOCK_FRAMES]))
+        search.advance(scores)
+        fits.append(background.follow(scores))
+    return np.concatenate([np.zeros(0, FIT), *fits])
+
+
+def decode_again(
+    task: Task, model: AcousticModel, start: int, state: int | None, features: Floats
+) -> Utterance:
+    """Decode features as one segment, from a language state."""
+    search = CpuSearch(task.network, task.tuning)
+    search.begin(state)
+    background = Background(model.pdf_count, task.vocabulary.phones.filler_pdfs())
+    fit = _advance(search, background, model, features)
+    lattice = search.end()
+    return Utterance(start, state, features, fit, lattice, lattice.best_path())
+
+
 class Segmenter:
     """Between segments it decodes nothing, so silence costs little and cannot turn into words."""
 
     def __init__(
         self,
-        search: CpuSearch,
-        score: Callable[[Floats], Floats],
-        background: Background,
-        endpointer: Endpointer,
-        frame_seconds: float,
+        task: Task,
+        base: AcousticModel,
+        model: Callable[[], AcousticModel],
+        settings: Endpointing,
     ) -> None:
-        self._search, self._score, self._endpointer = search, score, endpointer
-        self._background = background
-        self._fit = np.zeros(0, FIT)
+        """`model` is asked at the start of each segment. It gives a variant of `base`."""
+        frame_seconds = base.recipe.frame_seconds
+        self._search = CpuSearch(task.network, task.tuning)
+        self._background = Background(base.pdf_count, task.vocabulary.phones.filler_pdfs())
+        self._endpointer = Endpointer(settings, frame_seconds)
+        if task.grammar:
+            final = task.network.automaton.states["final"]
+            self._endpointer = CommandEndpointer(settings, frame_seconds, final)
+        self._next_model, self.model = model, base
         self._pre_roll = round(_PRE_ROLL_SECONDS / frame_seconds)
         self.start = 0
         """The stream's frame at which `_held` begins."""
         self._held: list[Floats] = []
+        self._fit = np.zeros(0, FIT)
         self._open = False
         self._inactive = 0
         self._state: int | None = None
@@ -81,19 +115,20 @@ class Segmenter:
 
     def _begin(self) -> None:
         self._search.begin(self._state)
+        self.model = self._next_model()
         self._open, self._fit = True, self._fit[:0]
         self._decode(np.concatenate(self._held))
 
     def _decode(self, features: Floats) -> None:
-        for start in range(0, len(features), _BLOCK_FRAMES):
-            scores = np.ascontiguousarray(self._score(features[start : start + _BLOCK_FRAMES]))
-            self._search.advance(scores)
-            self._fit = np.concatenate([self._fit, self._background.follow(scores)])
+        fit = _advance(self._search, self._background, self.model, features)
+        self._fit = np.concatenate([self._fit, fit])
 
     def _end(self, endpoint: Endpoint) -> Utterance:
         lattice = self._search.end(endpoint.frame)
         features, path = np.concatenate(self._held)[: endpoint.frame], lattice.best_path()
-        utterance = Utterance(self.start, features, self._fit[: endpoint.frame], lattice, path)
+        utterance = Utterance(
+            self.start, self._state, features, self._fit[: endpoint.frame], lattice, path
+        )
         self._state = path[-1].state if path and endpoint.continues else None
         self._open = False
         self._drop(endpoint.resume)

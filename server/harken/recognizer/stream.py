@@ -1,21 +1,36 @@
 """One speaker's audio, from samples to segments."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from harken.acoustic.contract import AcousticModel
 from harken.api.errors import InputError
 from harken.api.options import AudioFormat, Options, Seconds
-from harken.api.results import Segment
+from harken.api.results import Guess, Segment
 from harken.features.frontend import Block
+from harken.learning.evidence import weigh
 from harken.recognizer.hearing import Hearing
 from harken.recognizer.reading import Reader
+from harken.recognizer.revision import Draft, Revision
 from harken.recognizer.segmenter import Segmenter, Utterance
 from harken.recognizer.task import Task
-from harken.search.background import Background
-from harken.search.cpu import CpuSearch
-from harken.search.endpoint import CommandEndpointer, Endpointer
+from harken.recognizer.voice import Voice
+
+
+class Sitting(NamedTuple):
+    """What the recordings of one call share."""
+
+    model: AcousticModel
+    task: Task
+    options: Options
+    voice: Voice
+    revision: Revision
+
+    def close(self) -> None:
+        self.revision.run()
+        self.voice.save_if_possible()
 
 
 class Stream:
@@ -24,24 +39,21 @@ class Stream:
     Get one from `Recognizer.stream`, and use it from one thread at a time.
     """
 
-    def __init__(
-        self, model: AcousticModel, task: Task, options: Options, format: AudioFormat
-    ) -> None:
-        hearing = self._hearing = Hearing(model, format, live=options.live is not False)
+    def __init__(self, sitting: Sitting, format: AudioFormat, live: bool) -> None:
+        self._sitting = sitting
+        model, task, options, voice, _ = sitting
+        hearing = self._hearing = Hearing(model, format, live)
         self._reader = Reader(task, options, hearing.seconds)
-        frame_seconds = model.recipe.frame_seconds
-        endpointer = Endpointer(options.endpointing, frame_seconds)
-        if task.grammar:
-            final = task.network.automaton.states["final"]
-            endpointer = CommandEndpointer(options.endpointing, frame_seconds, final)
         self._segmenter = Segmenter(
-            CpuSearch(task.network, task.tuning),
-            lambda features: hearing.model.score(features),
-            Background(model.pdf_count, task.vocabulary.phones.filler_pdfs()),
-            endpointer,
-            frame_seconds,
+            task, model, lambda: voice.model(hearing.model), options.endpointing
         )
+        self._results: list[Segment] = []
         self._finished = False
+
+    @property
+    def guessed(self) -> tuple[Guess, ...]:
+        """The words of its phrases, grammar or hints that the lexicon lacks."""
+        return self._sitting.task.guessed
 
     @property
     def duration(self) -> Seconds:
@@ -54,7 +66,8 @@ class Stream:
         Returns the segments that became final.
         """
         self._require_open()
-        return self._segments(self._decode(self._hearing.feed(audio)))
+        self._decode(self._hearing.feed(audio))
+        return self._taken()
 
     def partial(self) -> Segment | None:
         """The words heard since the last final segment, if any. They may still change."""
@@ -62,19 +75,47 @@ class Stream:
 
     def finish(self) -> list[Segment]:
         """End the audio, and return the remaining segments."""
+        self._end_audio()
+        self._sitting.close()
+        return self._taken()
+
+    def _end_audio(self) -> list[Segment]:
+        """Returns the list of remaining segments, which a revision may yet add to."""
         self._require_open()
         self._finished = True
-        segments = self._segments(self._decode(self._hearing.finish()))
-        return segments + self._segments(self._segmenter.finish())
+        self._decode(self._hearing.finish())
+        for utterance in self._segmenter.finish():
+            self._conclude(utterance)
+        return self._results
 
     def _require_open(self) -> None:
         if self._finished:
             raise InputError("the stream is finished: open another one for more audio")
 
-    def _decode(self, blocks: Iterable[Block]) -> Iterator[Utterance]:
-        for block in blocks:
-            yield from self._segmenter.push(block)
+    def _taken(self) -> list[Segment]:
+        segments, self._results[:] = self._results[:], []
+        return segments
 
-    def _segments(self, utterances: Iterable[Utterance]) -> list[Segment]:
-        found = (self._reader.final(one, self._reader.words(one)) for one in utterances)
-        return [segment for segment in found if segment]
+    def _decode(self, blocks: Iterable[Block]) -> None:
+        for block in blocks:
+            for utterance in self._segmenter.push(block):
+                self._conclude(utterance)
+
+    def _conclude(self, utterance: Utterance) -> None:
+        _, task, options, voice, revision = self._sitting
+        words = self._reader.words(utterance)
+        segment = self._reader.final(utterance, words)
+        base, evidence = self._hearing.model, None
+        if options.adapt != "off" and segment and not segment.rejected:
+            sure = {word.start: word for word in words}
+            path = [sure.get(step.start, step) for step in utterance.path]
+            evidence = weigh(path, utterance.features, task.vocabulary, self._segmenter.model)
+        if options.adapt == "two-pass":
+            adapter = voice.adapter(base)
+            revision.add(Draft(*utterance[:3], adapter, evidence, self._reader, self._results))
+        elif segment:
+            self._results.append(segment)
+        if evidence:
+            voice.learn(base, evidence)
+        if revision.full:
+            revision.run()

@@ -9,16 +9,16 @@ from harken.arrays import Ints
 from harken.language.lexicon import Pronunciation
 from harken.search.tree import Phones
 
-SKIP = 0.1
-_LOOPS = (0.2, 0.4, 0.6, 0.7, 0.8, 0.9)
+_SKIP = 0.1
+"""The chance of passing over a state."""
 
 
-def sounds_of_pdfs(phones: Phones) -> Ints:
+def sounds_of_pdfs(phones: Phones, pdfs: int) -> Ints:
     """A phone that each pdf belongs to."""
     hmms = phones.hmms
     phone = np.full(len(hmms.pdfs), phones.silence)
     phone[hmms.of_phone] = np.arange(phones.size)[:, None]
-    sound = np.full(hmms.pdfs.max() + 2, phones.silence)
+    sound = np.full(pdfs + 1, phones.silence)
     sound[hmms.pdfs] = phone[:, None]
     return sound[:-1]
 
@@ -47,8 +47,8 @@ class Units:
             moves[range(1, count + 1), range(count)] = stay
             moves[range(count + 1), range(count + 1)] = leave
             if count > 1:
-                moves[range(count), range(count)] *= 1 - SKIP
-                moves[range(count), range(1, count + 1)] = leave[:-1] * SKIP
+                moves[range(count), range(count)] *= 1 - _SKIP
+                moves[range(count), range(1, count + 1)] = leave[:-1] * _SKIP
             table = np.zeros((size + 1, size + 1), np.float32)
             table[np.ix_([size, *range(count)], [*range(count), size])] = moves
             with np.errstate(divide="ignore"):

@@ -37,6 +37,9 @@ class Vocabulary:
     def find(self, word: str) -> list[int]:
         return self.lexicon.find(word) + self.find_extra(word)
 
+    def spelled(self, pronunciation: Pronunciation) -> list[str]:
+        return self.extra.spelled(pronunciation) + self.lexicon.spelled(pronunciation)
+
     def word_of(self, prons: Ints) -> Ints:
         """A number for each pronunciation, the same for all those of one word."""
         words = self.lexicon.word.take(prons, mode="clip")

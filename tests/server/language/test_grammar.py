@@ -14,7 +14,7 @@ WORDS = "abc"
 
 
 def words(text, place):
-    require_known(text.split(), lambda word: word in WORDS, place)
+    require_known((word for word in text.split() if word not in WORDS), place)
     return text.split()
 
 

@@ -1,0 +1,96 @@
+"""Recordings of one word: finding the word in each, and comparing them with one another."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from harken.arrays import Flags, Floats, Ints
+from harken.kernel import kernel
+
+_LOUD_DB = 26.0
+"""Frames within this of the peak can be the word."""
+_GAP = 30
+_SOFT_EDGE = 8
+_PLATEAU = 25
+_UNLIKE = 1.0
+_UNLIKE_RATIO = 1.5
+
+
+def find_word(decibels: Floats, speech: Flags) -> slice:
+    """The loudest stretch without a long gap, and any soft consonants at its edges.
+
+    Level decides, because a quiet room's murmur can fit the model as well as speech does.
+    """
+    peak, floor = decibels.max(), np.percentile(decibels, 10)
+    threshold = peak - _LOUD_DB
+    if np.sum(decibels < floor + 4) >= _PLATEAU:  # There is background, and not only the word.
+        threshold = max(threshold, min(floor + 6, peak - 3))
+    loud = np.flatnonzero(decibels > threshold)
+    stretches = np.split(loud, np.flatnonzero(np.diff(loud) > _GAP) + 1)
+    best = max(stretches, key=lambda frames: float(np.sum(decibels[frames] - threshold)))
+    start, end = int(best[0]), int(best[-1]) + 1
+    before = np.cumprod(speech[:start][::-1][:_SOFT_EDGE]).sum()
+    return slice(start - int(before), end + int(np.cumprod(speech[end:][:_SOFT_EDGE]).sum()))
+
+
+def is_clipped(samples: Floats) -> bool:
+    """Whether many samples sit at the very top, whatever the level is now."""
+    size = np.abs(samples)
+    return bool(np.sum(size >= 0.999 * size.max()) > max(20, 0.002 * len(samples)))
+
+
+@kernel
+def warp(costs: Floats) -> float:
+    """Symmetric dynamic time warping, in place. Returns the best path's mean cost."""
+    rows, columns = costs.shape
+    for row in range(rows):
+        for column in range(columns):
+            here = costs[row, column]
+            best = 2 * here if row == column == 0 else np.inf
+            if row:
+                best = min(best, costs[row - 1, column] + here)
+            if column:
+                best = min(best, costs[row, column - 1] + here)
+            if row and column:
+                best = min(best, costs[row - 1, column - 1] + 2 * here)
+            costs[row, column] = best
+    return costs[rows - 1, columns - 1] / (rows + columns)
+
+
+def distances(tokens: Sequence[Floats], sound_of_pdf: Ints) -> Floats:
+    """DTW between (frames, pdfs) scores, as phone posteriors, which say little of the voice."""
+    order = np.argsort(sound_of_pdf, kind="stable")
+    starts = np.flatnonzero(np.diff(sound_of_pdf[order], prepend=-1))
+    roots = []
+    for token in tokens:
+        best = np.maximum.reduceat(token[:, order], starts, axis=1).astype(np.float64)
+        odds = np.exp(best - best.max(axis=1, keepdims=True))
+        roots.append(np.sqrt(odds / odds.sum(axis=1, keepdims=True)))
+    table = np.zeros((len(tokens), len(tokens)))
+    for a, b in zip(*np.triu_indices(len(tokens), 1), strict=True):
+        table[a, b] = table[b, a] = warp(-np.log(roots[a] @ roots[b].T + 1e-3))
+    return table
+
+
+def strangers(table: Floats) -> list[int]:
+    """The tokens that are far from the others, which are close to one another. At most a third."""
+    if len(table) < 3:
+        return []
+    typical = np.array([np.median(np.delete(row, own)) for own, row in enumerate(table)])
+    found = []
+    for token in np.argsort(-typical)[: len(table) // 3].tolist():
+        rest = np.delete(np.delete(table, token, 0), token, 1)
+        usual = np.median(rest[np.triu_indices(len(rest), 1)])
+        if np.delete(table[token], token).min() > max(_UNLIKE, _UNLIKE_RATIO * usual):
+            found.append(token)
+    return sorted(found)
+
+
+def groups(table: Floats, count: int) -> list[list[int]]:
+    """Cluster tokens bottom-up, by the greatest distance between two groups' members."""
+    clusters = [[token] for token in range(len(table))]
+    while len(clusters) > count:
+        pairs = zip(*np.triu_indices(len(clusters), 1), strict=True)
+        a, b = min(pairs, key=lambda ab: table[np.ix_(clusters[ab[0]], clusters[ab[1]])].max())
+        clusters[a] += clusters.pop(b)
+    return clusters

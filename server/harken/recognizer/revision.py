@@ -1,0 +1,84 @@
+"""Two-pass adaptation: decodes segments again, once the voice is known from all of them."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from harken.api.results import Segment
+from harken.arrays import Floats
+from harken.learning.adaptation import adapt_mixtures
+from harken.learning.evidence import Evidence
+from harken.learning.statistics import Statistics
+from harken.recognizer.reading import Reader
+from harken.recognizer.segmenter import decode_again
+from harken.recognizer.task import Task
+from harken.recognizer.voice import Adapter
+
+MAX_FRAMES = 120_000
+"""Held at once. Longer audio is revised in parts, each knowing the voice from the earlier ones."""
+_FOLD_FRAMES = 400
+
+
+class Draft(NamedTuple):
+    """A segment of the first pass."""
+
+    start: int
+    state: int | None
+    features: Floats
+    adapter: Adapter
+    evidence: Evidence | None
+    reader: Reader
+    results: list[Segment]
+    """Where its revision goes."""
+
+
+class Revision:
+    """A model that has learned from a segment's own transcript repeats that transcript's errors,
+    which halves the gain. So each segment is decoded with what the others taught."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._drafts: list[Draft] = []
+        self._frames = 0
+        self._earlier: dict[Adapter, Statistics | None] = {}
+
+    @property
+    def pending(self) -> bool:
+        return bool(self._drafts)
+
+    @property
+    def full(self) -> bool:
+        return self._frames > MAX_FRAMES
+
+    def add(self, draft: Draft) -> None:
+        """Call it before the adapter learns from the draft."""
+        self._earlier.setdefault(draft.adapter, draft.adapter.statistics)
+        self._drafts.append(draft)
+        self._frames += len(draft.features)
+
+    def run(self) -> None:
+        for adapter, total in self._earlier.items():
+            adapter.model()
+            folds = list(_folds([draft for draft in self._drafts if draft.adapter is adapter]))
+            for _, evidence in folds:
+                total = adapter.count(evidence).plus(total) if evidence else total
+            for drafts, evidence in folds:
+                model = adapter.base
+                if total:
+                    others = total.plus(adapter.count(evidence) if evidence else None, -1)
+                    model = model.with_mixtures(adapt_mixtures(adapter.mixtures, others, total))
+                for start, state, features, _, _, reader, results in drafts:
+                    utterance = decode_again(self._task, model, start, state, features)
+                    if segment := reader.final(utterance, reader.words(utterance)):
+                        results.append(segment)
+        self._drafts, self._frames, self._earlier = [], 0, {}
+
+
+def _folds(drafts: list[Draft]) -> Iterator[tuple[list[Draft], Evidence | None]]:
+    """Short segments are left out together, which saves an estimate for each."""
+    ends = itertools.accumulate(len(draft.features) for draft in drafts)
+    numbered = zip((end // _FOLD_FRAMES for end in ends), drafts, strict=True)
+    for _, pairs in itertools.groupby(numbered, key=lambda pair: pair[0]):
+        fold = [draft for _, draft in pairs]
+        evidence = [draft.evidence for draft in fold if draft.evidence]
+        yield fold, Evidence.joined(evidence) if evidence else None

@@ -1,0 +1,165 @@
+"""Turns a lesson (clips, typed phones, or only a spelling) into baseforms, and judges it."""
+
+import collections
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from harken.api.errors import InputError
+from harken.arrays import Floats
+from harken.language.automaton import make_automaton
+from harken.language.lexicon import MAX_PHONES, Lexicon, Pronunciation, fold, phone_numbers
+from harken.learning import pronouncing, tokens
+from harken.learning.baseforms import Baseforms
+from harken.recognizer.clips import read_token
+from harken.recognizer.resources import Resources
+from harken.recognizer.task import Task
+from harken.search.cpu import CpuSearch
+from harken.search.graph import build_graph
+from harken.search.nbest import readings
+from harken.search.vocabulary import Vocabulary
+
+_PHONE_SECONDS = 0.08
+_CANDIDATES = 5
+"""Readings taken from each token, and tokens read."""
+
+
+class Outcome(NamedTuple):
+    baseforms: Baseforms
+    used: list[int]
+    """The clips that went into it."""
+    warnings: list[str]
+
+
+class Teacher:
+    def __init__(self, resources: Resources) -> None:
+        self._resources = resources
+
+    def teach(
+        self, word: str, clips: Sequence[bytes], typed: Sequence[str], dictation: Task
+    ) -> Outcome:
+        """`dictation` holds the words that this one could be mistaken for."""
+        spoken = [self._parsed(phones) for phones in typed]
+        if clips:
+            outcome = self._from_clips(word, clips, dictation)
+            phonetic = (*spoken, *outcome.baseforms.phonetic)
+            return outcome._replace(
+                baseforms=outcome.baseforms.model_copy(update={"phonetic": phonetic})
+            )
+        spoken = spoken or self._from_spelling(word)
+        alike = [one for phones in spoken for one in dictation.vocabulary.spelled(phones)]
+        baseforms = Baseforms(phonetic=tuple(spoken), seconds=len(spoken[0]) * _PHONE_SECONDS)
+        return Outcome(baseforms, [], _sounds_like(word, alike))
+
+    def _parsed(self, typed: str) -> Pronunciation:
+        names = self._resources.model.phones
+        numbers, phones = phone_numbers(names), typed.replace(",", " ").split()
+        if not 0 < len(phones) <= MAX_PHONES:
+            raise InputError(f"phones: give 1 to {MAX_PHONES}, with spaces between them")
+        if unknown := [phone for phone in phones if phone not in numbers]:
+            raise InputError(f"phones: the model has no {unknown[0]!r}; it has {' '.join(names)}")
+        return tuple(numbers[phone] for phone in phones)
+
+    def _from_spelling(self, word: str) -> list[Pronunciation]:
+        speller = self._resources.speller(None)
+        parts = [speller.pronunciations(one) for one in speller.words(word, "word")]
+        spoken = [sum(choice, ()) for choice in itertools.islice(itertools.product(*parts), 4)]
+        if not 0 < max(map(len, spoken)) <= MAX_PHONES:
+            raise InputError(
+                f"word: {word!r} cannot be read from its spelling; give clips or phones"
+            )
+        return spoken
+
+    def _from_clips(self, word: str, clips: Sequence[bytes], dictation: Task) -> Outcome:
+        resources = self._resources
+        found, warnings = {}, []
+        for index, clip in enumerate(clips):
+            token = read_token(clip, resources.model, resources.phones.filler_pdfs())
+            if isinstance(token, str):
+                warnings.append(f"clip {index + 1} {token}; it is left out")
+                continue
+            if token.clipped:
+                warnings.append(f"clip {index + 1} is clipped; record it at a lower level")
+            found[index] = token.scores
+        if not found:
+            problems = "; ".join(warning.partition(";")[0] for warning in warnings)
+            raise InputError(f"no clip is usable: {problems}")
+
+        table = tokens.distances(list(found.values()), resources.sounds)
+        strangers = tokens.strangers(table)
+        for index in np.take(list(found), strangers).tolist() if strangers else ():
+            warnings.append(f"clip {index + 1} is unlike the others; it is left out")
+            del found[index]
+        table = np.delete(np.delete(table, strangers, 0), strangers, 1)
+        scores = list(found.values())
+        if len(scores) < 3:
+            warnings.append(f"only {len(scores)} of the clips could be used; 4 give better results")
+
+        senonic, average = pronouncing.senonic_baseforms(scores, table)
+        # Phones carry over to other voices and contexts better, so the best string joins them.
+        sources = [average, *scores][:_CANDIDATES]
+        free = dictation._replace(tuning=dictation.tuning.model_copy(update=_free(dictation)))
+        as_words = [_read(free, one) for one in sources]
+        candidates = [
+            sum(map(task.vocabulary.pronunciation, prons), ())
+            for task, some in [
+                *((free, one) for one in as_words),
+                *((self._loop, _read(self._loop, one)) for one in sources),
+            ]
+            for prons in some
+        ]
+        phones = resources.phones
+        best = pronouncing.best_pronunciation(
+            (one for one in candidates if max(one, default=0) < phones.size), scores, phones
+        )
+        heard = collections.Counter(
+            dictation.vocabulary.spelling(some[0][0])
+            for some in as_words
+            if some and len(some[0]) == 1
+        )
+        alike = [one for one, count in heard.items() if 2 * count > len(sources)]
+        alike += dictation.vocabulary.spelled(best) if best else []
+        baseforms = Baseforms(
+            senonic=tuple(senonic),
+            phonetic=(best,) if best else (),
+            seconds=round(len(average) * resources.model.recipe.frame_seconds, 2),
+        )
+        return Outcome(baseforms, list(found), warnings + _sounds_like(word, alike))
+
+    @functools.cached_property
+    def _loop(self) -> Task:
+        """Any phones in any order."""
+        model, phones = self._resources.model, self._resources.phones
+        speech = set(range(phones.size)) - {model.silence, *model.noises}
+        lexicon = Lexicon.of((model.phones[phone], (phone,)) for phone in speech)
+        zeros = np.zeros(len(lexicon), np.int32)
+        automaton = make_automaton(zeros, np.arange(len(lexicon)), zeros * 1.0, zeros, np.zeros(1))
+        network = self._resources.network._replace(
+            graph=build_graph(lexicon, phones), automaton=automaton
+        )
+        tuning = self._resources.tuning
+        narrow = {"beam": tuning.beam / 2, "max_active": 500, "word_penalty": -tuning.lm_weight}
+        return Task(network, Vocabulary(lexicon, phones), tuning.model_copy(update=narrow))
+
+
+def _free(task: Task) -> dict[str, float]:
+    """Settings under which sound counts for more than likelihood of the word."""
+    return {"lm_weight": 0.4 * task.tuning.lm_weight, "max_active": 1200}
+
+
+def _read(task: Task, scores: Floats) -> list[list[int]]:
+    """The pronunciations of each of the best readings."""
+    search = CpuSearch(task.network, task.tuning)
+    search.begin()
+    search.advance(scores)
+    found = itertools.islice(readings(search.end(), task.vocabulary.word_of), _CANDIDATES)
+    return [[step.label for step in path if step.label >= 0] for _, path in found]
+
+
+def _sounds_like(word: str, others: list[str]) -> list[str]:
+    own = {fold(word + suffix) for suffix in ("", "s", "es", "'s")}
+    names = [repr(other) for other in dict.fromkeys(others) if fold(other) not in own]
+    return [f"it sounds like {', '.join(names[:3])}, and may be confused with it"] if names else []

@@ -1,0 +1,38 @@
+"""Runs code paths once on made-up audio, so that no caller waits for them to load or compile."""
+
+import contextlib
+import importlib
+
+import numpy as np
+
+from harken.api.errors import InputError
+from harken.api.options import Options
+from harken.arrays import Floats
+from harken.features.bandwidth import TELEPHONE_HZ
+from harken.learning import pronouncing, tokens
+from harken.recognizer.resources import Resources
+from harken.recognizer.segmenter import decode_again
+from harken.recognizer.task import Tasks
+
+
+def sweep() -> Floats:
+    """A quarter of a second at 16 kHz that counts as activity, and so is decoded."""
+    return 0.1 * np.sin(3e-4 * np.arange(4000) ** 2)
+
+
+def prepare(resources: Resources, tasks: Tasks) -> None:
+    """What only some requests need: grammars, guessing, narrow bands, lessons, the store."""
+    model, word = resources.model, resources.lexicon.words[-1]
+    with contextlib.suppress(InputError):  # A lexicon need not have these letters.
+        tasks.for_options(Options(hints=(word, "1", "zorbelik")), None)
+    with contextlib.suppress(InputError):
+        tasks.for_options(Options(grammar="public <warm> = up;"), None)
+    model.narrowed(TELEPHONE_HZ)
+    features = np.zeros((8, model.recipe.dimension), np.float32)
+    lattice = decode_again(tasks.for_options(Options(), None), model, 0, None, features).lattice
+    lattice.completions()
+    lattice.posteriors(1.0)
+    scores = model.score(features)[:, : model.pdf_count]
+    tokens.distances([scores, scores], resources.sounds)
+    pronouncing.best_pronunciation([(model.silence,)], [scores], resources.phones)
+    importlib.import_module("harken.store.database")
