@@ -4,14 +4,28 @@ from typing import Annotated
 
 import typer
 
-from harken_cli.commands import align, evaluate, listen, models, serve, transcribe
+from harken_cli.commands import (
+    adapt,
+    align,
+    evaluate,
+    learn,
+    library,
+    listen,
+    models,
+    serve,
+    transcribe,
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command("transcribe")(transcribe.transcribe)
 app.command("listen")(listen.listen)
 app.command("align")(align.align)
 app.command("eval")(evaluate.evaluate)
+app.command("learn")(learn.learn)
+app.command("adapt")(adapt.adapt)
 app.command("serve")(serve.serve)
+app.add_typer(library.words, name="words")
+app.add_typer(library.speakers, name="speakers")
 app.add_typer(models.app, name="models")
 
 

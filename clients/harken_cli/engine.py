@@ -1,4 +1,4 @@
-"""Where decoding happens: in this process, or on a server."""
+"""Where the work happens: in this process, or on a server."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ from harken_cli.flags import DecodingFlags, ModelFlags
 from harken_cli.terminal import steps
 
 if TYPE_CHECKING:
-    from harken import AudioFormat, ModelInfo, Options, Recognizer
+    from harken import AudioFormat, Library, ModelInfo, Options, Recognizer
     from harken_client import Client, Update
 
 
@@ -19,6 +19,8 @@ class Local:
     def __init__(self, recognizer: "Recognizer") -> None:
         self._recognizer = recognizer
         self.transcribe, self.align = recognizer.transcribe, recognizer.align
+        self.transcribe_many = recognizer.transcribe_many
+        self.learn, self.adapt = recognizer.learn, recognizer.adapt
 
     def info(self) -> "ModelInfo":
         return self._recognizer.info
@@ -34,6 +36,8 @@ class Local:
         from harken.api.streaming import Update
 
         stream = self._recognizer.stream(options, format)
+        if stream.guessed:
+            yield Update(guessed=stream.guessed, duration=0)
         for chunk in chunks:
             segments = tuple(stream.feed(chunk))
             partial = stream.partial() if partials else None
@@ -41,14 +45,19 @@ class Local:
         yield Update(segments=tuple(stream.finish()), duration=stream.duration)
 
 
-def load(flags: ModelFlags) -> "Recognizer":
+def load(flags: ModelFlags, *, ready: bool = False) -> "Recognizer":
+    """With `ready`, it also loads what the first grammar, lesson or adaptation would wait for."""
     search = flags.search()
-    from harken import Recognizer
+    from harken import Recognizer, cache
 
     with steps() as show:
-        return Recognizer(
+        recognizer = Recognizer(
             flags.model, lm=flags.lm, lexicon=flags.lexicon, search=search, progress=show
         )
+        if ready:
+            with cache.reporting(show):
+                recognizer._prepare()
+    return recognizer
 
 
 @contextmanager
@@ -67,9 +76,19 @@ def open_engine(flags: ModelFlags, server: str | None) -> Iterator["Local | Clie
         yield client
 
 
+def open_library(server: str | None) -> "Library | Client":
+    if server is None:
+        from harken import Library
+
+        return Library()
+    from harken_client import Client
+
+    return Client(server)
+
+
 def try_options(engine: "Local | Client", options: "Options", flags: DecodingFlags) -> None:
     """Run an empty stream, so that a bad grammar or an absent server fails once, and first."""
     try:
-        list(engine.stream([], options))
+        list(engine.stream([], options.model_copy(update={"adapt": "off"})))
     except InputError as error:
         raise flags.blamed(error) from None

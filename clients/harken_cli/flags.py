@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -35,6 +35,9 @@ JobsFlag = Annotated[
 ]
 ServerFlag = Annotated[
     str | None, _option(_MODEL, "HOST:PORT", "Use a running `harken serve`, and its model.")
+]
+InputDeviceFlag = Annotated[
+    str | None, typer.Option(metavar="N|NAME", help="A device's number, or a part of its name.")
 ]
 LmFlag = Annotated[
     Path | None, _option(_MODEL, "FILE", "A language model: ARPA (also gzipped) or Sphinx binary.")
@@ -111,6 +114,16 @@ class DecodingFlags:
     alternatives: Annotated[
         int | None, _option(_DECODING, "N", "List up to N readings of each segment, in JSON.")
     ] = None
+    speaker: Annotated[
+        str | None, _option(_DECODING, "NAME", "Use this speaker's stored profile and words.")
+    ] = None
+    adapt: Annotated[
+        Literal["off", "online", "two-pass"],
+        typer.Option(
+            rich_help_panel=_DECODING,
+            help="Learn the voice while decoding. With --speaker, add to the stored profile.",
+        ),
+    ] = "off"
 
     def options(self) -> "Options":
         from harken import Endpointing, Options
@@ -132,6 +145,7 @@ class DecodingFlags:
         for field, given in (("phrases", self.phrases), ("hints", self.hints)):
             if given is not None:
                 error = blame(error, field, given if names_file(given) else _flag([field]))
+        error = blame(error, "speaker", "--speaker")
         return blame(error, "grammar", str(self.grammar)) if self.grammar else error
 
 

@@ -1,7 +1,7 @@
-"""How far a batch has come, on standard error."""
+"""How far a run has come, on standard error."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from typing import TYPE_CHECKING
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from harken_cli.terminal import bar, status_line
 
 if TYPE_CHECKING:
-    from harken_client.batch import Batch, Progress
+    from harken_client.meter import Progress
 
 _LOG_SECONDS = 10.0
 
@@ -24,7 +24,7 @@ def describe(progress: "Progress", elapsed: float) -> str:
 
 
 @contextmanager
-def showing_progress(batch: "Batch") -> Iterator[None]:
+def showing_progress(progress: Callable[[], "Progress"]) -> Iterator[None]:
     began = time.monotonic()
-    with status_line(lambda: describe(batch.progress(), time.monotonic() - began), _LOG_SECONDS):
+    with status_line(lambda: describe(progress(), time.monotonic() - began), _LOG_SECONDS):
         yield

@@ -18,12 +18,17 @@ from harken import InputError
 
 _UNLIMITED = 10_000
 _BAR_WIDTH = 20
+_METER_DECIBELS = 60
 
 _stderr = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
 def complain(error: Exception) -> None:
     _stderr.print(Text.assemble(("error: ", "bold red"), str(error)))
+
+
+def warn(message: str) -> None:
+    _stderr.print(Text.assemble(("warning: ", "bold yellow"), message))
 
 
 def tell(message: str) -> None:
@@ -49,6 +54,14 @@ def width() -> int:
 def bar(fraction: float) -> str:
     filled = round(_BAR_WIDTH * min(max(fraction, 0), 1))
     return f"[{'#' * filled:-<{_BAR_WIDTH}}]"
+
+
+def level_bar(decibels: float) -> str:
+    return bar(1 + decibels / _METER_DECIBELS)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 @contextmanager

@@ -1,11 +1,20 @@
 """The client for asyncio."""
 
 import asyncio
-from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator
-from typing import Self
+from collections.abc import (
+    AsyncGenerator,
+    AsyncIterable,
+    AsyncIterator,
+    Callable,
+    Iterable,
+    Iterator,
+)
+from functools import partial
+from typing import Any, Self, TypeVar
 
 import grpc
 
+from harken.api.errors import AudioError
 from harken.api.options import AudioFormat, Options
 from harken.api.results import Alignment, ModelInfo, Transcript
 from harken.api.streaming import StreamConfig, Update
@@ -14,6 +23,7 @@ from harken.api.v1.recognizer_pb2_grpc import RecognizerStub
 from harken.api.wire import from_proto
 from harken.audio.pcm import Chunk
 from harken.audio.sources import Source
+from harken_client.aio_library import AsyncLibraryCalls
 from harken_client.connection import ServerError, channel_options, harken_errors
 from harken_client.requests import (
     Request,
@@ -24,15 +34,19 @@ from harken_client.requests import (
     file_requests,
     naming,
 )
+from harken_client.series import Series
+
+Sent = TypeVar("Sent")
+Result = TypeVar("Result")
 
 
-class AsyncClient:
+class AsyncClient(AsyncLibraryCalls):
     """A connection to the server at HOST:PORT. Make it on the event loop that will use it."""
 
     def __init__(self, address: str) -> None:
-        self._address = address
         self._channel = grpc.aio.insecure_channel(address, channel_options(address))
         self._stub = RecognizerStub(self._channel)
+        super().__init__(address, self._channel)
 
     async def __aenter__(self) -> Self:
         return self
@@ -50,15 +64,21 @@ class AsyncClient:
 
     async def transcribe(self, source: Source, options: Options | None = None) -> Transcript:
         """Transcribe a file of any length, with the result of `Recognizer.transcribe`."""
-
-        async def requests() -> AsyncIterator[Request]:
-            reader = file_requests(source, options)
-            while (request := await asyncio.to_thread(next, reader, None)) is not None:
-                yield request
-
-        updates = [update async for update in self._exchange(requests())]
+        requests = _on_thread(file_requests(source, options))
+        updates = [update async for update in self._updates(requests)]
         segments = [segment for update in updates for segment in update.segments]
-        return Transcript.of(segments, updates[-1].duration)
+        return Transcript.of(segments, updates[-1].duration, updates[0].guessed)
+
+    def transcribe_many(
+        self, sources: Iterable[Source], options: Options | None = None
+    ) -> AsyncGenerator[Transcript | AudioError, None]:
+        """Transcribe one speaker's files, which share their adaptation, in order.
+
+        The sources are read on another thread. An unreadable one yields its error.
+        """
+        series = Series(sources, options)
+        requests = _on_thread(series.requests())
+        return self._exchange(self._stub.RecognizeMany, requests, series.result)
 
     async def align(self, source: Source, text: str) -> Alignment:
         """Find the times of a known text's words and phones, in a file of up to 64 MiB."""
@@ -88,36 +108,44 @@ class AsyncClient:
                 for request in audio_requests(chunk, config.format):
                     yield request
 
-        return self._exchange(requests())
+        return self._updates(requests())
 
-    async def _exchange(self, requests: AsyncIterator[Request]) -> AsyncGenerator[Update, None]:
+    def _updates(self, requests: AsyncIterator[Request]) -> AsyncGenerator[Update, None]:
+        return self._exchange(self._stub.StreamingRecognize, requests, partial(from_proto, Update))
+
+    async def _exchange(
+        self,
+        method: Callable[[Any], Any],
+        requests: AsyncIterator[Sent],
+        read: Callable[[Any], Result],
+    ) -> AsyncGenerator[Result, None]:
         upload = Upload()
-        opening: list[Request] = []
+        opening: list[Sent] = []
 
-        async def send() -> AsyncIterator[Request]:
+        async def send() -> AsyncIterator[Sent]:
             with upload.sending():
                 async for request in requests:
                     if not opening:
                         opening.append(request)
                     yield request
 
-        call = self._stub.StreamingRecognize(send())
+        call = method(send())
         try:
             with upload.receiving(), harken_errors(self._address):
                 async for response in call:
-                    yield from_proto(Update, response)
+                    yield read(response)
         except ServerError as error:
+            # When a write crosses the server's objection, grpc.aio replaces it with INTERNAL.
+            # The first message alone draws that objection again.
             if error.code == grpc.StatusCode.INTERNAL:
-                await self._check(opening)
+                with harken_errors(self._address):
+                    async for _ in method(iter(opening)):
+                        pass
             raise
         finally:
             call.cancel()
 
-    async def _check(self, config: list[Request]) -> None:
-        """Send a configuration alone, and raise the server's objection if it has one.
 
-        When a write crosses that objection, grpc.aio replaces it with INTERNAL.
-        """
-        with harken_errors(self._address):
-            async for _ in self._stub.StreamingRecognize(iter(config)):
-                pass
+async def _on_thread(requests: Iterator[Sent]) -> AsyncIterator[Sent]:
+    while (request := await asyncio.to_thread(next, requests, None)) is not None:
+        yield request

@@ -1,28 +1,36 @@
 """Many recordings at once."""
 
-import sys
-from collections import deque
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
-from typing import BinaryIO, NamedTuple, Protocol
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from itertools import islice
+from typing import NamedTuple, Protocol
 
-from harken.api.errors import HarkenError, InputError
+from harken.api.errors import AudioError, HarkenError, InputError
 from harken.api.options import AudioFormat, Options
 from harken.api.results import Transcript
-from harken.audio.sources import RawAudio, Source, file_errors
+from harken.audio.files import open_audio
+from harken.audio.sources import RawAudio, Source
 from harken.service.workers import cores
 from harken_client.inputs import Recording
-from harken_client.outputs import OutputFolder, Target
+from harken_client.meter import Meter, Progress
+from harken_client.outputs import OutputFolder, Target, version_of
+from harken_client.speakers import Group, group_by_speaker, remembers
 
 _AHEAD = 32
-"""Results that each job may have waiting behind a long recording."""
+"""Groups that each job may have waiting behind a long recording."""
+
+_Result = Transcript | HarkenError | None
+"""None for a recording that is done already."""
 
 
 class Transcriber(Protocol):
     """A `Recognizer` or a `Client`."""
 
     def transcribe(self, source: Source, options: Options, /) -> Transcript: ...
+
+    def transcribe_many(
+        self, sources: Iterable[Source], options: Options, /
+    ) -> Iterator[Transcript | AudioError]: ...
 
 
 class Outcome(NamedTuple):
@@ -33,16 +41,10 @@ class Outcome(NamedTuple):
     error: HarkenError | None = None
 
 
-class Progress(NamedTuple):
-    done: int
-    total: int
-    fraction: float
-    """Of the bytes to decode, those that have been read."""
-
-
 class Batch:
     """Iterate once over it to transcribe on `jobs` threads, and get outcomes in input order.
 
+    With `options.adapt`, a speaker's recordings share their adaptation, and so one thread.
     `raw` is the format of the recordings if they have no header.
     """
 
@@ -58,77 +60,124 @@ class Batch:
     ) -> None:
         if jobs is not None and jobs < 1:
             raise InputError("jobs: there must be at least one")
-        self._engine, self._recordings, self._options = engine, recordings, options or Options()
+        self._engine, self._recordings = engine, recordings
         self._jobs, self._raw, self._output = jobs or cores(), raw, output
-        self._sizes = [_size(recording) for recording in recordings]
-        self._done: list[int] = []
-        self._reading: dict[int, BinaryIO] = {}
+        self._groups = group_by_speaker(recordings, options or Options())
+        self._meter = Meter(recordings)
+        self._targets: list[Target | None] = []
+        self._stopped = False
 
     def __iter__(self) -> Iterator[Outcome]:
         pool = ThreadPoolExecutor(self._jobs, thread_name_prefix="harken-batch")
-        waiting: deque[Future[Outcome]] = deque()
+        futures: dict[int, Future[Outcome]] = {}
+        groups, claims = iter(self._groups), self._claims()
+        firsts = {group.members[0] for group in self._groups}
+
+        def submit(count: int) -> None:
+            for group in islice(groups, count):
+                self._targets += islice(claims, max(group.members[-1] + 1 - len(self._targets), 0))
+                promised = {index: Future[Outcome]() for index in group.members}
+                futures.update(promised)
+                pool.submit(self._run, group, promised)
+
         try:
-            for index, recording in enumerate(self._recordings):
-                waiting.append(pool.submit(self._run, index, self._claim(recording)))
-                if len(waiting) >= _AHEAD * self._jobs:
-                    yield waiting.popleft().result()
-            while waiting:
-                yield waiting.popleft().result()
+            submit(_AHEAD * self._jobs)
+            for index in range(len(self._recordings)):
+                yield futures.pop(index).result()
+                submit(int(index in firsts))
         finally:
+            self._stopped = True
             pool.shutdown(wait=False, cancel_futures=True)
 
     def progress(self) -> Progress:
         """Any thread may ask."""
-        done = self._done.copy()
-        read = sum(self._sizes[index] for index in done)
-        for index, file in self._reading.copy().items():
-            with suppress(OSError, ValueError):  # It is a pipe, or has just been closed.
-                read += min(file.tell(), self._sizes[index])
-        return Progress(len(done), len(self._sizes), read / max(sum(self._sizes), 1))
+        return self._meter.progress()
 
-    def _claim(self, recording: Recording) -> Target | None:
+    def _claims(self) -> Iterator[Target | None]:
         """Names go out in input order, whichever job ends first."""
-        if self._output is None or recording.error:
-            return None
-        return self._output.claim(recording, settings=repr((self._options, self._raw)))
+        groups = {index: group for group in self._groups for index in group.members}
+        settings: dict[int, str] = {}
+        for index, recording in enumerate(self._recordings):
+            if self._output is None or recording.error:
+                yield None
+                continue
+            members, options = groups[index]
+            if index == members[0]:
+                # A result depends on the recordings that it shares adaptation with.
+                peers = [self._recordings[one] for one in members if not remembers(options)]
+                shared = repr((options, self._raw, version_of(peers)))
+                settings.update(dict.fromkeys(members, shared))
+            yield self._output.claim(recording, settings.pop(index), options.speaker)
 
-    def _run(self, index: int, target: Target | None) -> Outcome:
-        recording = self._recordings[index]
+    def _run(self, group: Group, promised: dict[int, Future[Outcome]]) -> None:
         try:
-            if recording.error:
-                raise recording.error
-            transcript = None if target and target.is_done() else self._transcribe(index)
-            if target and transcript:
-                target.write(transcript)
-            outcome = Outcome(recording, transcript)
+            for index, result in self._results(group):
+                outcome = self._outcome(index, result)
+                promised.pop(index).set_result(outcome)
         except HarkenError as error:
-            # Without the traceback, which would keep a whole decoder alive.
-            error.__context__ = None
-            outcome = Outcome(recording, error=error.with_traceback(None))
-        if outcome.transcript is None:
-            self._sizes[index] = 0  # It took no time, so it must not sway the estimate.
-        self._done.append(index)
-        return outcome
+            for index, future in promised.items():
+                future.set_result(self._outcome(index, error))
+        except BaseException as error:
+            for future in promised.values():
+                future.set_exception(error)
 
-    def _transcribe(self, index: int) -> Transcript:
-        path = self._recordings[index].path
-        if path is None:
-            return self._engine.transcribe(self._source(sys.stdin.buffer), self._options)
-        with file_errors(str(path)):
-            file = path.open("rb", buffering=0)  # Unbuffered, `tell` is safe on another thread.
-        with file:
-            self._reading[index] = file
+    def _results(self, group: Group) -> Iterator[tuple[int, _Result]]:
+        members, options = group
+        if error := self._recordings[members[0]].error:
+            raise error
+        done = {one for one in members if (target := self._targets[one]) and target.is_done()}
+        due = [index for index in members if index not in done]
+        if done and due and not remembers(options):
+            # The rest need the adaptation that these gave, and no profile has kept it.
+            faults = [(index, self._fault(index)) for index in due]
+            if all(fault for _, fault in faults):
+                yield from faults
+                due = []
+            else:
+                done, due = set(), members
+        yield from ((index, None) for index in done)
+        # The last result waits for the end, since a profile may be stored, or fail to be, then.
+        held: list[tuple[int, _Result]] = []
+        for index, result in zip(due, self._transcribe(due, options), strict=True):
+            if index == due[-1]:
+                held.append((index, result))
+            else:
+                yield index, result
+        yield from held
+
+    def _transcribe(self, due: list[int], options: Options) -> Iterator[Transcript | AudioError]:
+        if len(due) > 1:
+            yield from self._engine.transcribe_many(self._sources(due), options)
+        else:
+            yield from (self._engine.transcribe(source, options) for source in self._sources(due))
+
+    def _sources(self, indices: list[int]) -> Iterator[Source]:
+        for index in indices:
+            if self._stopped:
+                raise CancelledError
+            with self._meter.open(index) as file:
+                yield RawAudio(file, self._raw) if self._raw else file
+
+    def _fault(self, index: int) -> AudioError | None:
+        """Why a recording cannot be read to its end, if it cannot."""
+        try:
+            for source in self._sources([index]):
+                with open_audio(source) as audio:
+                    for _ in audio:
+                        pass
+        except AudioError as error:
+            return error
+        return None
+
+    def _outcome(self, index: int, result: _Result) -> Outcome:
+        if isinstance(result, Transcript) and (target := self._targets[index]):
             try:
-                return self._engine.transcribe(self._source(file), self._options)
-            finally:
-                del self._reading[index]
-
-    def _source(self, file: BinaryIO) -> Source:
-        return RawAudio(file, self._raw) if self._raw else file
-
-
-def _size(recording: Recording) -> int:
-    with suppress(OSError, ValueError):
-        if recording.path:
-            return recording.path.stat().st_size
-    return 0
+                target.write(result)
+            except InputError as error:
+                result = error
+        self._meter.finish(index, decoded=isinstance(result, Transcript))
+        if isinstance(result, HarkenError):
+            # Without the traceback, which would keep a whole decoder alive.
+            result.__context__ = None
+            return Outcome(self._recordings[index], error=result.with_traceback(None))
+        return Outcome(self._recordings[index], result)

@@ -1,10 +1,12 @@
 """The client for ordinary code."""
 
-from collections.abc import Generator, Iterable, Iterator
-from typing import Self
+from collections.abc import Callable, Generator, Iterable, Iterator
+from functools import partial
+from typing import Any, Self, TypeVar
 
 import grpc
 
+from harken.api.errors import AudioError
 from harken.api.options import AudioFormat, Options
 from harken.api.results import Alignment, ModelInfo, Transcript
 from harken.api.streaming import StreamConfig, Update
@@ -13,6 +15,7 @@ from harken.api.v1.recognizer_pb2_grpc import RecognizerStub
 from harken.api.wire import from_proto
 from harken.audio.pcm import Chunk
 from harken.audio.sources import Source
+from harken_client.blocking_library import LibraryCalls
 from harken_client.connection import channel_options, harken_errors
 from harken_client.requests import (
     Request,
@@ -23,15 +26,19 @@ from harken_client.requests import (
     file_requests,
     naming,
 )
+from harken_client.series import Series
+
+Sent = TypeVar("Sent")
+Result = TypeVar("Result")
 
 
-class Client:
+class Client(LibraryCalls):
     """A connection to the server at HOST:PORT. Threads may share it."""
 
     def __init__(self, address: str) -> None:
-        self._address = address
         self._channel = grpc.insecure_channel(address, channel_options(address))
         self._stub = RecognizerStub(self._channel)
+        super().__init__(address, self._channel)
 
     def __enter__(self) -> Self:
         return self
@@ -49,9 +56,19 @@ class Client:
 
     def transcribe(self, source: Source, options: Options | None = None) -> Transcript:
         """Transcribe a file of any length, with the result of `Recognizer.transcribe`."""
-        updates = list(self._exchange(file_requests(source, options)))
+        updates = list(self._updates(file_requests(source, options)))
         segments = [segment for update in updates for segment in update.segments]
-        return Transcript.of(segments, updates[-1].duration)
+        return Transcript.of(segments, updates[-1].duration, updates[0].guessed)
+
+    def transcribe_many(
+        self, sources: Iterable[Source], options: Options | None = None
+    ) -> Generator[Transcript | AudioError, None, None]:
+        """Transcribe one speaker's files, which share their adaptation, in order.
+
+        The sources are read on another thread. An unreadable one yields its error.
+        """
+        series = Series(sources, options)
+        return self._exchange(self._stub.RecognizeMany, series.requests(), series.result)
 
     def align(self, source: Source, text: str) -> Alignment:
         """Find the times of a known text's words and phones, in a file of up to 64 MiB."""
@@ -80,19 +97,27 @@ class Client:
             for chunk in chunks:
                 yield from audio_requests(chunk, config.format)
 
-        return self._exchange(requests())
+        return self._updates(requests())
 
-    def _exchange(self, requests: Iterator[Request]) -> Generator[Update, None, None]:
+    def _updates(self, requests: Iterator[Request]) -> Generator[Update, None, None]:
+        return self._exchange(self._stub.StreamingRecognize, requests, partial(from_proto, Update))
+
+    def _exchange(
+        self,
+        method: Callable[[Iterator[Sent]], Any],
+        requests: Iterator[Sent],
+        read: Callable[[Any], Result],
+    ) -> Generator[Result, None, None]:
         upload = Upload()
 
-        def send() -> Iterator[Request]:
+        def send() -> Iterator[Sent]:
             with upload.sending():
                 yield from requests
 
-        call = self._stub.StreamingRecognize(send())
+        call = method(send())
         try:
             with upload.receiving(), harken_errors(self._address):
                 for response in call:
-                    yield from_proto(Update, response)
+                    yield read(response)
         finally:
             call.cancel()

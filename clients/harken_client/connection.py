@@ -7,9 +7,10 @@ from typing import Any
 import grpc
 
 from harken.api.errors import AudioError, HarkenError, InputError
-from harken.api.wire import ERROR_TRAILER
+from harken.api.wire import ERROR_TRAILER, MAX_MESSAGE
+from harken.store import StoreError
 
-_ERRORS = {error.__name__: error for error in (AudioError, InputError)}
+_ERRORS = {error.__name__: error for error in (AudioError, InputError, StoreError)}
 
 
 class ServerError(HarkenError):
@@ -27,7 +28,10 @@ def channel_options(address: str) -> list[tuple[str, int]]:
         raise InputError(f"{address!r}: a server's address must be HOST:PORT")
     # gRPC would send even these through the environment's proxy, which cannot reach them.
     local = host in ("localhost", "[::1]") or host.startswith("127.")
-    return [("grpc.enable_http_proxy", int(not local))]
+    return [
+        ("grpc.enable_http_proxy", int(not local)),
+        ("grpc.max_receive_message_length", MAX_MESSAGE),
+    ]
 
 
 @contextmanager

@@ -53,9 +53,13 @@ def _json(result: "Transcript | Alignment", audio: str) -> str:
 
 def _ctm(words: "Iterable[Word | AlignedWord]", id: str) -> str:
     """NIST's columns: recording, channel, start, length, word, and perhaps confidence."""
-    recording, lines = "_".join(id.split()), []
+    recording, lines = _one_field(id), []
     for word in words:
-        line = f"{recording} 1 {word.start:.3f} {word.end - word.start:.3f} {word.word}"
+        line = f"{recording} 1 {word.start:.3f} {word.end - word.start:.3f} {_one_field(word.word)}"
         confidence = getattr(word, "confidence", None)
         lines.append(f"{line}\n" if confidence is None else f"{line} {confidence:.3f}\n")
     return "".join(lines)
+
+
+def _one_field(text: str) -> str:
+    return "_".join(text.split())

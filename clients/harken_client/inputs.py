@@ -27,6 +27,8 @@ class Recording:
     """What to call its results: relative, without a suffix, and within its folder or manifest."""
     error: HarkenError | None = None
     """Why this input, such as a bad manifest, cannot be transcribed."""
+    speaker: str | None = None
+    """Who speaks in it, if a manifest tells."""
 
     @property
     def audio(self) -> str:
@@ -34,14 +36,14 @@ class Recording:
         return str(self.path or STDIN)
 
     @classmethod
-    def of(cls, path: Path, root: Path | None = None) -> "Recording":
+    def of(cls, path: Path, root: Path | None = None, speaker: str | None = None) -> "Recording":
         """A file, which was found through the folder `root`."""
         folder = PurePath()
         if root and path.parent.is_relative_to(root):
             folder = path.parent.relative_to(root)
         stem = path.stem.lstrip(".") or "audio"
         escapes = folder.is_absolute() or ".." in folder.parts
-        return cls(path, PurePath(stem) if escapes else folder / stem)
+        return cls(path, PurePath(stem) if escapes else folder / stem, speaker=speaker)
 
 
 def find_recordings(inputs: Iterable[str | os.PathLike[str]]) -> list[Recording]:
@@ -69,7 +71,8 @@ def _failed(path: Path, problem: str | None) -> Recording:
 
 def _listed(manifest: Path) -> list[Recording]:
     try:
-        return [Recording.of(row.audio, manifest.parent) for row in read_manifest(manifest)]
+        rows = read_manifest(manifest)
+        return [Recording.of(row.audio, manifest.parent, row.speaker) for row in rows]
     except InputError as error:
         return [replace(Recording.of(manifest), error=error)]
 

@@ -5,13 +5,15 @@ A hidden ledger tells which recording owns each name, and what the file was made
 
 import hashlib
 import os
+import stat
 import uuid
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
 from harken.api.errors import InputError
 from harken.api.results import Transcript
+from harken_client.atomic import write_atomically
 from harken_client.formats import TranscriptFormat, render
 from harken_client.inputs import STDIN, Recording
 
@@ -45,12 +47,20 @@ class Target:
 
 
 class OutputFolder:
-    """`model` is any text that changes when the recognizer does, so that files are made anew."""
+    """`model` is any text that changes when the recognizer does, so that files are made anew.
+
+    `speakers` has such a text for each speaker with a stored profile or words.
+    """
 
     def __init__(
-        self, path: str | os.PathLike[str], format: TranscriptFormat = "text", model: str = ""
+        self,
+        path: str | os.PathLike[str],
+        format: TranscriptFormat = "text",
+        model: str = "",
+        speakers: Mapping[str, str] | None = None,
     ) -> None:
         self._root, self._format, self._model = Path(path), format, model
+        self._speakers = speakers or {}
         self._suffix = ".txt" if format == "text" else f".{format}"
         self._owners: dict[Path, str] = {}
         try:
@@ -58,7 +68,7 @@ class OutputFolder:
         except OSError as error:
             raise InputError(f"{path}: cannot be the output folder: {error.strerror}") from None
 
-    def claim(self, recording: Recording, settings: str) -> Target:
+    def claim(self, recording: Recording, settings: str, speaker: str | None) -> Target:
         """The plain name if it is free, and else one with a mark of the recording's own.
 
         A name stays with the first recording to claim it. No file of the user's is replaced.
@@ -71,7 +81,8 @@ class OutputFolder:
         free = holder == owner or (holder is None and not os.path.lexists(self._root / plain))
         name = plain if free and self._owner_of(marked) != owner else marked
         self._owners[self._entry(name)] = owner
-        origin = _digest(f"{_version(recording.path)} {self._model} {settings}")
+        stored = self._speakers.get(speaker or "", "")
+        origin = _digest(f"{_version(recording.path)} {self._model} {stored} {settings}")
         return Target(
             self._root / name, self._entry(name), owner, origin, recording.audio, self._format
         )
@@ -91,12 +102,19 @@ class OutputFolder:
         return self._owners.get(entry) or next(iter(_lines(entry)), None)
 
 
+def version_of(recordings: Iterable[Recording]) -> str:
+    """Changes when any of them does, and with their order."""
+    return _digest(repr([_version(recording.path) for recording in recordings]))
+
+
 def _version(path: Path | None) -> str:
     """Changes when the file does. A pipe is never the same twice."""
-    with suppress(OSError):
-        if path and path.is_file():
-            status = path.stat()
-            return f"{status.st_size} {status.st_mtime_ns}"
+    try:
+        status = path.stat() if path else None
+    except (OSError, ValueError):
+        return "missing"
+    if status and not (stat.S_ISFIFO(status.st_mode) or stat.S_ISCHR(status.st_mode)):
+        return f"{status.st_size} {status.st_mtime_ns}"
     return uuid.uuid4().hex
 
 
@@ -112,14 +130,4 @@ def _lines(path: Path) -> list[str]:
 
 
 def _write(path: Path, text: str) -> None:
-    """All of it or none."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("xb") as file:
-            file.write(text.encode(errors="backslashreplace"))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_atomically(path, text.encode(errors="backslashreplace"))

@@ -17,6 +17,8 @@ SHORTEST = 1.0
 
 _PAUSE_WORTH = 2.0
 """To split at a pause of a second is worth this share of the cue away from its middle."""
+_GLUE = "\0"
+"""Stands for the spaces within a taught word, which stays on one line."""
 # SubRip has no escapes, and players take these for markup.
 _SRT_SAFE = str.maketrans("<>{}", "\u2039\u203a()")
 
@@ -50,10 +52,10 @@ def _cues(transcript: "Transcript") -> Iterator[Cue]:
 def _split(words: "Sequence[Word]") -> list[Cue]:
     """Halve the words, at a pause if one is near the middle, until each part fits."""
     start, end = words[0].start, words[-1].end
-    text = " ".join(word.word for word in words)
+    text = " ".join(_GLUE.join(word.word.split()) for word in words)
     lines = textwrap.wrap(text, LINE_LENGTH, break_long_words=False, break_on_hyphens=False)
     if len(words) == 1 or (len(lines) <= LINES and end - start <= LONGEST):
-        return [Cue(start, end, "\n".join(lines))]
+        return [Cue(start, end, "\n".join(lines).replace(_GLUE, " "))]
     merits = [
         _PAUSE_WORTH * (after.start - before.end) - abs(count / len(words) - 0.5)
         for count, (before, after) in enumerate(pairwise(words), 1)

@@ -8,7 +8,7 @@ import pytest
 from harken import Options
 from harken_cli.progress import describe
 from harken_client import Batch, OutputFolder, find_recordings
-from harken_client.batch import Progress
+from harken_client.meter import Progress
 from processes import harken, json_lines, messages
 from recordings import convert, piped
 from signals import clip_samples, wav

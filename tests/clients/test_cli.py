@@ -22,7 +22,7 @@ def test_text_names_the_file_only_among_several(heard, address):
 def test_json_has_the_fixed_shape_and_follows_the_options(recognizer, where):
     done = harken("transcribe", CLIP, "--format", "json", "--live", "--max-segment", 2, *where)
     (line,) = json_lines(done)
-    assert list(line) == ["audio", "duration", "text", "segments"]
+    assert list(line) == ["audio", "duration", "text", "segments", "guessed"]
     assert list(line["segments"][0])[:5] == ["start", "end", "text", "confidence", "words"]
     assert list(line["segments"][0]["words"][0]) == ["word", "start", "end", "confidence"]
     expected = recognizer.transcribe(
@@ -57,7 +57,7 @@ def test_audio_without_speech_gives_empty_transcripts(tmp_path, where):
         (tmp_path / name).write_bytes(wav(samples))
     done = harken("transcribe", *WITHOUT_SPEECH, "--format", "json", *where, cwd=tmp_path)
     assert json_lines(done) == [
-        {"audio": name, "duration": len(samples) / 16000, "text": "", "segments": []}
+        {"audio": name, "duration": len(samples) / 16000, "text": "", "segments": [], "guessed": []}
         for name, samples in WITHOUT_SPEECH.items()
     ]
 
@@ -77,6 +77,7 @@ def test_audio_without_speech_gives_empty_transcripts(tmp_path, where):
         (["--phrases", "gone.txt"], "gone.txt: No such file"),
         (["--phrases", "yes", "--hints", "no"], "only one of"),
         (["--format", "srt", CLIP], "need --output"),
+        (["--speaker", ""], "--speaker: "),
         (["--server", "no-port"], "HOST:PORT"),
     ],
 )
@@ -159,6 +160,7 @@ def test_version():
         (["-c", "import harken"], {"numpy", "numba", "grpc", "av", "pydantic"}),
         (["-m", "harken_cli", "--help"], {"numpy", "numba", "grpc", "av", "pydantic"}),
         (["-m", "harken_cli", "models"], {"numba", "grpc", "av"}),
+        (["-m", "harken_cli", "words"], {"numpy", "numba", "grpc", "av"}),
         (
             ["-c", "from harken_client import *"],
             {"numba", "harken_senone", "pocketsphinx", "sounddevice"},

@@ -138,9 +138,9 @@ def test_async_errors_are_harkens(address, tmp_path):
                 chunks = each([b"\xff" * 16])
                 await anext(client.stream(chunks, format=AudioFormat(encoding="f32le")))
             for _ in range(30):  # The refusal races with the audio.
-                with pytest.raises(InputError, match="xyzzyq"):
+                with pytest.raises(InputError, match="東京"):
                     chunks = each(itertools.repeat(bytes(8)))
-                    await anext(client.stream(chunks, Options(phrases=["xyzzyq"])))
+                    await anext(client.stream(chunks, Options(phrases=["東京"])))
 
     asyncio.run(main())
 

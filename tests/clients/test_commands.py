@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 
 import pytest
 
@@ -9,7 +10,7 @@ from harken import AudioError, AudioFormat, InputError, Options
 from harken.audio.sources import RawAudio
 from harken_cli.typed import read_phrases
 from harken_client import AsyncClient, Client, render_alignment
-from processes import harken, json_lines
+from processes import harken, json_lines, messages
 from signals import clip_samples
 from support import CLIP, CLIP_TEXT, sphinx_data
 
@@ -33,9 +34,10 @@ def client(address):
         Options(phrases=[CLIP_TEXT, "good morning"]),
         Options(grammar=GRAMMAR),
         Options(grammar=GRAMMAR, strictness=0),
-        Options(hints=["whether"], alternatives=3),
+        Options(hints=["whether", "koald"], alternatives=3),
+        Options(adapt="two-pass"),
     ],
-    ids=["phrases", "rejected", "forced", "hints"],
+    ids=["phrases", "rejected", "forced", "hints", "adapted"],
 )
 def test_a_server_gives_the_results_of_the_process(client, recognizer, options):
     expected = recognizer.transcribe(CLIP, options)
@@ -88,9 +90,17 @@ def test_a_bad_grammar_fails_once_with_its_file_and_line(tmp_path, where):
     assert done.stderr == "error: bad.gram, line 4: the rule <two> is not defined\n"
 
 
-def test_an_unknown_word_is_named(address):
-    done = harken("transcribe", CLIP, "--phrases", "yes,xyzzyq", "--server", address, status=1)
-    assert done.stderr == "error: --phrases: not in the lexicon: 'xyzzyq'\n"
+def test_a_word_that_cannot_be_guessed_is_named(address):
+    done = harken("transcribe", CLIP, "--phrases", "yes,東京", "--server", address, status=1)
+    assert re.fullmatch("error: --phrases: .*'東京'.*\n", done.stderr)
+
+
+def test_each_guess_is_told_once(recognizer, address):
+    text = CLIP_TEXT.replace("cold", "koald")
+    (guess,) = recognizer.align(CLIP, text).guessed
+    for command in (["transcribe", CLIP, CLIP, "--phrases", text], ["align", CLIP, text]):
+        done = harken(*command, "--server", address)
+        assert messages(done.stderr) == [f"guessed: koald = {', '.join(guess.readings)}"]
 
 
 @pytest.fixture(scope="module")
@@ -120,8 +130,8 @@ def test_clients_align(alignment, client, address, tmp_path):
 
     assert asyncio.run(main()) == alignment
     assert client.align(RawAudio(clip_samples().tobytes(), AudioFormat()), TYPED) == alignment
-    with pytest.raises(InputError, match="text: not in the lexicon: 'xyzzyq'"):
-        client.align(CLIP, "xyzzyq")
+    with pytest.raises(InputError, match=r"text: .*'東京'"):
+        client.align(CLIP, "東京")
     for content, cause in [(b"Dear reader,\n", "not audio"), (bytes(65 << 20), ".* 64 MiB")]:
         (tmp_path / "bad.wav").write_bytes(content)
         with pytest.raises(AudioError, match=rf"bad\.wav: {cause}"):

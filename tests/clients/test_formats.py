@@ -6,7 +6,7 @@ import subprocess
 import pytest
 from praatio import textgrid
 
-from harken import Segment, Transcript, Word
+from harken import AlignedWord, Alignment, Segment, Transcript, Word
 from harken_client import render, render_alignment
 from processes import harken, json_lines
 from support import CLIP, CLIP_TEXT, need_tool, sphinx_data
@@ -81,3 +81,15 @@ def test_praatio_reads_the_textgrid(recognizer, tmp_path):
     phones = [(one.start, one.end, one.phone) for word in alignment.words for one in word.phones]
     assert [[tuple(entry) for entry in tier.entries] for tier in grid.tiers] == [words, phones]
     assert textgrid.openTextgrid(tmp_path / "grid", True).maxTimestamp == alignment.duration
+
+
+def test_a_taught_word_stays_one_item(tmp_path):
+    name = 'New  York "NY" & [co]'
+    words = [*spoken("a word that ends the first line").words, Word(word=name, start=3, end=4)]
+    transcript = Transcript.of([Segment(start=0, end=4, text="", words=words)], 4)
+    assert render(transcript, "ctm").splitlines()[-1].split()[4:] == ['New_York_"NY"_&_[co]']
+    for format in ("srt", "vtt"):
+        assert through_ffmpeg(render(transcript, format))[0][2][-1] == 'New York "NY" & [co]'
+    alignment = Alignment(duration=4, words=[AlignedWord(word=name, start=3, end=4)])
+    (tmp_path / "grid").write_text(render_alignment(alignment, "textgrid"))
+    assert textgrid.openTextgrid(tmp_path / "grid", False).tiers[0].entries[0].label == name

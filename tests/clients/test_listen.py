@@ -1,4 +1,4 @@
-"""Real speech, played into a private PulseAudio server, reaches `harken listen` by PortAudio."""
+"""Real speech, played into a private PulseAudio server, reaches the commands by PortAudio."""
 
 import json
 import os
@@ -7,7 +7,7 @@ import signal
 import subprocess
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -125,3 +125,31 @@ def test_a_machine_without_portaudio_is_told_what_to_do(tmp_path):
     )
     done = harken("listen", env=os.environ | {"PYTHONPATH": str(tmp_path)}, status=1)
     assert "apt install libportaudio2" in done.stderr
+
+
+@contextmanager
+def recording(studio, address, takes, **options):
+    flags = ["--record", "--takes", takes, "--server", address, "--format", "json"]
+    with started("learn", "[go]", *flags, env=studio, stderr=subprocess.PIPE, **options) as process:
+        yield process
+
+
+def test_a_word_is_learned_from_takes_that_end_by_themselves(studio, teachable, pupil):
+    with recording(studio, teachable[1], 2, stdin=subprocess.DEVNULL) as process:
+        for number in (1, 2):
+            assert f"Take {number} of 2: say [go]\n" in process.stderr
+            play(studio)
+        assert process.wait(60) == 0, process.stderr.read()
+        assert json.loads(process.stdout.read())["clips_used"] == 2
+    assert [(word.word, word.clips) for word in pupil.words()] == [("[go]", 2)]
+
+
+def test_enter_ends_a_take_and_a_silent_one_is_named(studio, teachable, pupil):
+    with recording(studio, teachable[1], 1, stdin=subprocess.PIPE) as process:
+        with suppress(BrokenPipeError):
+            while process.poll() is None:
+                os.write(process.stdin.fileno(), b"\n")
+                time.sleep(0.1)
+        assert process.wait(60) == 1
+        assert "take 1" in process.stderr.readlines()[-1]
+    assert pupil.words() == []

@@ -21,8 +21,10 @@ from harken_cli.flags import (
     ServerFlag,
 )
 from harken_cli.groups import with_groups
+from harken_cli.guesses import Guesses
 from harken_cli.progress import showing_progress
 from harken_cli.scoring import NORMALISATION, Score, describe, score
+from harken_cli.stored import check_speaker
 from harken_cli.terminal import complain, print_table
 
 
@@ -52,17 +54,19 @@ def evaluate(
     options, raw_format = decoding.options(), raw.format()
     rows = read_manifest(manifest, need_text=True)
     heard: list[tuple[Row, str]] = []
-    seconds = 0.0
+    seconds, guesses = 0.0, Guesses()
     with open_engine(model, server) as engine:
         try_options(engine, options, decoding)
-        recordings = [Recording.of(row.audio) for row in rows]
+        check_speaker(options, server)
+        recordings = [Recording.of(row.audio, speaker=row.speaker) for row in rows]
         batch = Batch(engine, recordings, options, jobs=jobs, raw=raw_format)
         wall, cpu = time.perf_counter(), time.process_time()
-        with showing_progress(batch):
+        with showing_progress(batch.progress):
             for row, (_, transcript, error) in zip(rows, batch, strict=True):
                 if error:
                     complain(error)
                 elif transcript:
+                    guesses.tell(transcript.guessed)
                     heard.append((row, transcript.text))
                     seconds += transcript.duration
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu

@@ -8,26 +8,31 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from harken import InputError
 from harken_cli.engine import open_engine, try_options
-from harken_cli.flags import DecodingFlags, Format, FormatFlag, ModelFlags, ServerFlag
+from harken_cli.flags import (
+    DecodingFlags,
+    Format,
+    FormatFlag,
+    InputDeviceFlag,
+    ModelFlags,
+    ServerFlag,
+)
 from harken_cli.groups import with_groups
-from harken_cli.terminal import bar, print_table, status_line, tell, width
+from harken_cli.guesses import Guesses
+from harken_cli.stored import check_speaker
+from harken_cli.terminal import level_bar, print_table, status_line, tell, width
 
 if TYPE_CHECKING:
     from harken import Segment
     from harken_client import Microphone, Update
-
-_METER_DECIBELS = 60
 
 
 @with_groups
 def listen(
     model: ModelFlags,
     decoding: DecodingFlags,
-    input_device: Annotated[
-        str | None,
-        typer.Option(metavar="N|NAME", help="A device's number, or a part of its name."),
-    ] = None,
+    input_device: InputDeviceFlag = None,
     list_devices: Annotated[
         bool, typer.Option("--list-devices", help="List the input devices, and exit.")
     ] = False,
@@ -38,6 +43,8 @@ def listen(
     if list_devices:
         _print_devices(format)
         return
+    if decoding.adapt == "two-pass":
+        raise InputError("--adapt: two-pass waits for the end of the audio; use online to listen")
     from harken_client import Microphone
 
     options = decoding.options().model_copy(update={"live": True})
@@ -45,6 +52,7 @@ def listen(
     display = _Display(microphone, format)
     with open_engine(model, server) as engine:
         try_options(engine, options, decoding)
+        check_speaker(options, server)
         with _on_ctrl_c(microphone.stop), microphone, status_line(display.status):
             device = microphone.device
             tell(f"Listening to {device.name} at {device.sample_rate} Hz. Ctrl-C stops.")
@@ -59,13 +67,15 @@ class _Display:
         self._microphone, self._format = microphone, format
         self._partial = ""
         self._overflows = 0
+        self._guesses = Guesses()
 
     def status(self) -> str:
-        meter = bar(1 + self._microphone.level / _METER_DECIBELS)
+        meter = level_bar(self._microphone.level)
         room = max(width() - len(meter) - 2, 1)
         return f"{meter} {self._partial[-room:]}"
 
     def show(self, update: "Update") -> None:
+        self._guesses.tell(update.guessed)
         self._partial = update.partial.text if update.partial else ""
         if self._microphone.overflows > self._overflows:
             self._overflows = self._microphone.overflows

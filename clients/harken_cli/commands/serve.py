@@ -21,12 +21,14 @@ def serve(
     ] = None,
 ) -> None:
     """Serve speech recognition over gRPC, until SIGINT or SIGTERM."""
-    recognizer = load(model)
+    recognizer = load(model, ready=True)
     import asyncio
 
+    from harken import Library
     from harken.service import server
 
-    asyncio.run(server.serve(recognizer, host, port, workers, _announce))
+    with Library() as library:
+        asyncio.run(server.serve(recognizer, library, host, port, workers, _announce))
 
 
 def _announce(address: str) -> None:

@@ -11,7 +11,9 @@ from harken import InputError
 from harken_cli.engine import open_engine, try_options
 from harken_cli.flags import DecodingFlags, JobsFlag, ModelFlags, RawFlags, ServerFlag
 from harken_cli.groups import with_groups
+from harken_cli.guesses import Guesses
 from harken_cli.progress import showing_progress
+from harken_cli.stored import check_speaker, output_folder
 from harken_cli.terminal import complain, require_piped_input, tell
 from harken_client.formats import TranscriptFormat, render
 
@@ -41,23 +43,28 @@ def transcribe(
     server: ServerFlag = None,
 ) -> None:
     """Transcribe recordings. A bad one is reported, and the rest go on."""
-    from harken_client import Batch, OutputFolder, find_recordings
+    from harken_client import Batch, find_recordings
 
     options, raw_format = decoding.options(), raw.format()
     require_piped_input(inputs)
     recordings = find_recordings(inputs)
     if format in ("srt", "vtt") and len(recordings) > 1 and output is None:
         raise InputError(f"--format {format}: several recordings need --output DIR")
-    printer = _Printer(format, inputs, recordings)
+    printer, guesses = _Printer(format, inputs, recordings), Guesses()
     counts: Counter[str] = Counter()
     with open_engine(model, server) as engine:
         try_options(engine, options, decoding)
-        folder = OutputFolder(output, format, model.version(engine.info())) if output else None
+        check_speaker(options, server)
+        folder = None
+        if output:
+            folder = output_folder(output, format, model.version(engine.info()), options, server)
         batch = Batch(engine, recordings, options, jobs=jobs, raw=raw_format, output=folder)
-        with showing_progress(batch):
+        with showing_progress(batch.progress):
             for outcome in batch:
                 if outcome.error:
                     complain(outcome.error)
+                elif outcome.transcript:
+                    guesses.tell(outcome.transcript.guessed)
                 if output is None:
                     print(printer.text(outcome), end="")
                 counts["failed" if outcome.error else "new" if outcome.transcript else "old"] += 1

@@ -1,1 +1,1 @@
-"""The gRPC service: a `Recognizer` behind `harken.v1`."""
+"""The gRPC service: a `Recognizer` and a `Library` behind `harken.v1`."""

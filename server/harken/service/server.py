@@ -14,32 +14,42 @@ from harken.api.errors import InputError
 from harken.api.options import Seconds
 from harken.api.v1 import recognizer_pb2, recognizer_pb2_grpc
 from harken.api.wire import MAX_MESSAGE
+from harken.library import Library
 from harken.recognizer import Recognizer
-from harken.service.servicer import Servicer
+from harken.service.recognition import Recognition
+from harken.service.teaching import Teaching
 from harken.service.workers import Workers
 
-SERVICE_NAME = recognizer_pb2.DESCRIPTOR.services_by_name["Recognizer"].full_name
+SERVICES = [one.full_name for one in recognizer_pb2.DESCRIPTOR.services_by_name.values()]
 GRACE: Seconds = 5
 """How long open calls may go on after the server is told to stop."""
 
 
 async def serve(
-    recognizer: Recognizer, host: str, port: int, workers: int | None, ready: Callable[[str], None]
+    recognizer: Recognizer,
+    library: Library,
+    host: str,
+    port: int,
+    workers: int | None,
+    ready: Callable[[str], None],
 ) -> None:
     """Serve until SIGINT or SIGTERM. Calls `ready` with the address once it takes calls."""
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    async with listening(recognizer, host, port, workers) as address:
+    async with listening(recognizer, library, host, port, workers) as address:
         ready(address)
         await stop.wait()
 
 
 @asynccontextmanager
 async def listening(
-    recognizer: Recognizer, host: str, port: int, workers: int | None
+    recognizer: Recognizer, library: Library, host: str, port: int, workers: int | None
 ) -> AsyncIterator[str]:
-    """Serve within the block, which is given the address. Port 0 takes any free port."""
+    """Serve within the block, which is given the address. Port 0 takes any free port.
+
+    The recognizer and the library must have the same store.
+    """
     server = grpc.aio.server(
         options=[
             # By default, a second server on the port would silently take some of the calls.
@@ -49,11 +59,13 @@ async def listening(
     )
     address = _bind(server, host.strip("[]"), port)
     with closing(Workers(workers)) as pool:
-        recognizer_pb2_grpc.add_RecognizerServicer_to_server(Servicer(recognizer, pool), server)
+        recognizer_pb2_grpc.add_RecognizerServicer_to_server(Recognition(recognizer, pool), server)
+        recognizer_pb2_grpc.add_LibraryServicer_to_server(Teaching(recognizer, library), server)
         status = health.aio.HealthServicer()
-        await status.set(SERVICE_NAME, health_pb2.HealthCheckResponse.SERVING)
+        for name in SERVICES:
+            await status.set(name, health_pb2.HealthCheckResponse.SERVING)
         health_pb2_grpc.add_HealthServicer_to_server(status, server)
-        names = [SERVICE_NAME, health.SERVICE_NAME, reflection.SERVICE_NAME]
+        names = [*SERVICES, health.SERVICE_NAME, reflection.SERVICE_NAME]
         reflection.enable_server_reflection(names, server)
         await server.start()
         try:

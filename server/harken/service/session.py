@@ -23,6 +23,10 @@ class Session:
         self._partial: Segment | None = None
         self._next_turn = STEP
 
+    def opening(self) -> Update | None:
+        """The update that comes before any audio, if there is something to tell."""
+        return Update(guessed=self._stream.guessed, duration=0) if self._stream.guessed else None
+
     def feed(self, audio: bytes) -> Job[Update | None]:
         """Returns an update, unless there is nothing new to tell."""
         segments: list[Segment] = []
@@ -50,8 +54,9 @@ def transcribe(recognizer: Recognizer, source: Source, options: Options) -> Job[
         for chunk in audio:
             if update := (yield from session.feed(chunk)):
                 segments += update.segments
-    last = session.finish()
-    return Transcript.of([*segments, *last.segments], last.duration)
+    last, opening = session.finish(), session.opening()
+    guessed = opening.guessed if opening else ()
+    return Transcript.of([*segments, *last.segments], last.duration, guessed)
 
 
 def _text(segment: Segment | None) -> str:

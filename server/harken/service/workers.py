@@ -2,8 +2,9 @@
 
 import asyncio
 import os
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -32,8 +33,18 @@ class Workers:
             if result is not None:
                 return result[0]
 
-    def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
+    def close(self, *, wait: bool = True) -> None:
+        self._pool.shutdown(wait, cancel_futures=True)
+
+
+@contextmanager
+def own_thread() -> Iterator[Workers]:
+    """A worker for one call whose steps are long. Leaving the block does not wait for a step."""
+    worker = Workers(1)
+    try:
+        yield worker
+    finally:
+        worker.close(wait=False)
 
 
 def _advance(job: Job[T]) -> tuple[T] | None:

@@ -3,6 +3,8 @@
 import asyncio
 import signal
 import subprocess
+import threading
+from contextlib import asynccontextmanager
 
 import grpc
 import numpy as np
@@ -12,14 +14,14 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
 )
 
-from harken import Options, Transcript
+from harken import Library, Options, Stream, Transcript
 from harken.api.v1 import recognizer_pb2 as pb
 from harken.api.v1.recognizer_pb2_grpc import RecognizerStub
 from harken.api.wire import from_proto
 from harken.service.server import listening
 from processes import harken, serving
 from signals import WITHOUT_SPEECH, clip_samples, wav
-from support import CLIP
+from support import CLIP, CLIP_TEXT
 
 DIRECT = [("grpc.enable_http_proxy", 0)]
 
@@ -97,13 +99,13 @@ def test_model_info_hides_the_path(stub, recognizer):
 
 
 def test_health_and_reflection(channel):
-    for service in ["", "harken.v1.Recognizer"]:
+    for service in ["", "harken.v1.Recognizer", "harken.v1.Library"]:
         reply = health_pb2_grpc.HealthStub(channel).Check(
             health_pb2.HealthCheckRequest(service=service)
         )
         assert reply.status == health_pb2.HealthCheckResponse.SERVING
     database = ProtoReflectionDescriptorDatabase(channel)
-    assert "harken.v1.Recognizer" in database.get_services()
+    assert {"harken.v1.Recognizer", "harken.v1.Library"} <= set(database.get_services())
     assert database.FindFileContainingSymbol("harken.v1.Recognizer").package == "harken.v1"
 
 
@@ -130,11 +132,7 @@ def test_a_cancelled_file_is_not_decoded_further(recognizer, monkeypatch):
     monkeypatch.setattr(recognizer, "stream", watched)
 
     async def main():
-        async with (
-            listening(recognizer, "127.0.0.1", 0, workers=1) as address,
-            grpc.aio.insecure_channel(address, DIRECT) as channel,
-        ):
-            stub = RecognizerStub(channel)
+        async with one_worker(recognizer) as stub:
             call = stub.Recognize(pb.RecognizeRequest(audio=wav(np.tile(clip_samples(), 100))))
             while not streams and not call.done():
                 await asyncio.sleep(0.01)
@@ -148,3 +146,73 @@ def test_a_cancelled_file_is_not_decoded_further(recognizer, monkeypatch):
 
     first, second = asyncio.run(main())
     assert first == second < 400
+
+
+@pytest.mark.parametrize(
+    ("requests", "message"),
+    [
+        ([{"format": {}}], "must begin with its options"),
+        ([{"options": {"adapt": "twice"}}], "adapt: "),
+        ([{"options": {}}, {"audio": b"\0\0"}], "must begin with its format"),
+        ([{"options": {}}, {"format": {"channels": 0}}], "channels: "),
+        ([{"options": {}}, {"format": {}}, {"audio": b"\0\0"}], "followed by its end"),
+        ([{"options": {}}, {"format": {}}, {"format": {}}], "followed by its end"),
+    ],
+)
+def test_recordings_out_of_form_get_a_status(stub, requests, message):
+    with pytest.raises(grpc.RpcError) as caught:
+        list(stub.RecognizeMany(pb.RecognizeManyRequest(**one) for one in requests))
+    assert caught.value.code() == grpc.StatusCode.INVALID_ARGUMENT
+    assert message in caught.value.details()
+
+
+def test_guesses_come_before_any_audio(stub):
+    first, last = stream(stub, {"config": {"options": {"phrases": ["call 42"]}}})
+    assert ([guess.word for guess in first.guessed], last) == (["42"], pb.Update())
+
+
+@asynccontextmanager
+async def one_worker(recognizer):
+    async with (
+        listening(recognizer, Library(), "127.0.0.1", 0, workers=1) as address,
+        grpc.aio.insecure_channel(address, DIRECT) as channel,
+    ):
+        yield RecognizerStub(channel)
+
+
+def test_a_second_pass_holds_no_shared_worker(recognizer, monkeypatch):
+    held, release, finish = threading.Event(), threading.Event(), Stream.finish
+
+    def held_once(stream):
+        if not held.is_set():
+            held.set()
+            assert release.wait(60)
+        return finish(stream)
+
+    monkeypatch.setattr(Stream, "finish", held_once)
+
+    async def main():
+        async with one_worker(recognizer) as stub:
+            config = pb.StreamingRecognizeRequest(config={"options": {"adapt": "two-pass"}})
+            slow = stub.StreamingRecognize(iter([config]))
+            await asyncio.to_thread(held.wait, 60)
+            other = await stub.Recognize(pb.RecognizeRequest(audio=CLIP.read_bytes()))
+            release.set()
+            return other.text, [update async for update in slow]
+
+    assert asyncio.run(main()) == (CLIP_TEXT, [pb.Update()])
+
+
+def test_a_cancelled_upload_frees_its_thread(recognizer):
+    async def main():
+        async with one_worker(recognizer) as stub:
+            before, call = set(threading.enumerate()), stub.RecognizeMany()
+            for one in [{"options": {}}, {"format": {}}, {"end": {}}, {"format": {}}]:
+                await call.write(pb.RecognizeManyRequest(**one))
+            assert (await call.read()).HasField("transcript")
+            (thread,) = (one for one in set(threading.enumerate()) - before if "harken" in one.name)
+            call.cancel()
+            await asyncio.to_thread(thread.join, 60)
+            return thread.is_alive()
+
+    assert not asyncio.run(main())

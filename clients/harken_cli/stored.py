@@ -1,0 +1,42 @@
+"""How the stored words and profiles bear on a run."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from harken_cli.engine import open_library
+from harken_cli.terminal import warn
+from harken_client.formats import TranscriptFormat
+
+if TYPE_CHECKING:
+    from harken import Options
+    from harken_client import OutputFolder
+
+
+def check_speaker(options: "Options", server: str | None) -> None:
+    """Warn of a name that would do nothing, and so may be mistyped."""
+    if options.speaker is None or options.adapt != "off":
+        return
+    with open_library(server) as library:
+        known = {one.speaker for one in library.speakers()}
+    if options.speaker not in known:
+        warn(f"--speaker: nothing is stored for {options.speaker!r}; --adapt would make a profile")
+
+
+def output_folder(
+    path: Path, format: TranscriptFormat, model: str, options: "Options", server: str | None
+) -> "OutputFolder":
+    """A folder whose files are made anew when the words or the profile behind them change."""
+    from harken_client import OutputFolder
+    from harken_client.speakers import remembers
+
+    versions: dict[str, str] = defaultdict(str)
+    with open_library(server) as library:
+        for word in library.words():
+            versions[word.speaker or ""] += repr((word.word, word.version))
+        # A run that adds to the profile would otherwise make its own files stale.
+        if not remembers(options):
+            for profile in library.speakers():
+                versions[profile.speaker] += repr(profile)
+    shared = versions.pop("", "")
+    return OutputFolder(path, format, model + shared, versions)

@@ -1,0 +1,83 @@
+"""The calls of `harken.v1.Library`, for `AsyncClient`."""
+
+import asyncio
+from collections.abc import Sequence
+
+import grpc
+
+from harken.api.results import Imported, Lesson, SpeakerInfo, WordInfo
+from harken.api.v1 import recognizer_pb2 as pb
+from harken.api.v1.recognizer_pb2_grpc import LibraryStub
+from harken.api.wire import from_proto
+from harken.audio.sources import Source
+from harken_client.connection import harken_errors
+from harken_client.requests import adapt_request, learn_request, message, naming
+
+
+class AsyncLibraryCalls:
+    """The methods of `harken.Library`, with `learn` and `adapt` of `harken.Recognizer`."""
+
+    def __init__(self, address: str, channel: grpc.aio.Channel) -> None:
+        self._address = address
+        self._library = LibraryStub(channel)
+
+    async def learn(
+        self,
+        word: str,
+        clips: Sequence[Source] = (),
+        *,
+        phones: Sequence[str] = (),
+        speaker: str | None = None,
+    ) -> Lesson:
+        """Teach a word from clips or typed phones, or with neither from its spelling."""
+        request = await asyncio.to_thread(learn_request, word, clips, phones, speaker)
+        with harken_errors(self._address):
+            return from_proto(Lesson, await self._library.Learn(request))
+
+    async def adapt(self, speaker: str, source: Source, text: str) -> SpeakerInfo:
+        """Add a file of up to 64 MiB, and what is said in it, to a speaker's profile."""
+        request = await asyncio.to_thread(adapt_request, speaker, source, text)
+        with naming(source), harken_errors(self._address):
+            return from_proto(SpeakerInfo, await self._library.Adapt(request))
+
+    async def words(self, speaker: str | None = None) -> list[WordInfo]:
+        """All words, or one speaker's own."""
+        with harken_errors(self._address):
+            response = await self._library.ListWords(message(pb.ListWordsRequest, speaker=speaker))
+        return [from_proto(WordInfo, word) for word in response.words]
+
+    async def speakers(self) -> list[SpeakerInfo]:
+        """Each profile. A speaker who has only words of their own is listed with 0 seconds."""
+        with harken_errors(self._address):
+            response = await self._library.ListSpeakers(pb.ListSpeakersRequest())
+        return [from_proto(SpeakerInfo, speaker) for speaker in response.speakers]
+
+    async def delete_word(self, word: str, speaker: str | None = None) -> None:
+        request = message(pb.DeleteWordRequest, word=word, speaker=speaker)
+        with harken_errors(self._address):
+            await self._library.DeleteWord(request)
+
+    async def delete_speaker(self, speaker: str) -> None:
+        """Delete a speaker's profiles and own words."""
+        with harken_errors(self._address):
+            await self._library.DeleteSpeaker(message(pb.DeleteSpeakerRequest, speaker=speaker))
+
+    async def export_words(self, words: Sequence[str] = (), speaker: str | None = None) -> bytes:
+        """An archive of these words with their clips, by default of all in `words(speaker)`."""
+        request = message(pb.ExportWordsRequest, words=words, speaker=speaker)
+        with harken_errors(self._address):
+            response = await self._library.ExportWords(request)
+        return response.archive
+
+    async def export_speakers(self, speakers: Sequence[str] = ()) -> bytes:
+        """An archive of the profiles and own words of these speakers, by default of all."""
+        request = message(pb.ExportSpeakersRequest, speakers=speakers)
+        with harken_errors(self._address):
+            response = await self._library.ExportSpeakers(request)
+        return response.archive
+
+    async def import_archive(self, archive: bytes) -> Imported:
+        """Store all of an export or none. Each word and profile replaces one with the same key."""
+        request = pb.ImportArchiveRequest(archive=archive)
+        with harken_errors(self._address):
+            return from_proto(Imported, await self._library.ImportArchive(request))
