@@ -1,6 +1,6 @@
 """Recordings in memory, and words cut from them by alignment."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,10 +37,10 @@ def text_of(segments: Iterable[Segment]) -> str:
     return " ".join(segment.text for segment in segments if segment.text)
 
 
-def read_clips(manifest: Path, step: int = 1) -> list[Clip]:
-    """Every `step`th recording."""
-    clips = []
-    for row in list(read_manifest(manifest, need_text=True))[::step]:
+def read_clips(manifest: Path, step: int = 1, only: Sequence[int] = ()) -> list[Clip]:
+    """Every `step`th recording, or `only` those with these numbers."""
+    clips, rows = [], list(read_manifest(manifest, need_text=True))
+    for row in [rows[index] for index in only] or rows[::step]:
         with open_audio(row.audio) as audio:
             rate = audio.format.sample_rate
             intake = Intake(audio.format, rate)

@@ -1,11 +1,12 @@
 """Audio for the recognizer's tests, and shorthand for decoding it."""
 
 import io
+import subprocess
 import wave
 
 import numpy as np
 
-from support import CLIP
+from support import CLIP, need_tool
 
 with wave.open(str(CLIP)) as file:
     SAMPLES = np.frombuffer(file.readframes(file.getnframes()), "<i2")
@@ -33,3 +34,10 @@ def wav(samples, rate=16000):
         file.setparams((1, 2, rate, 0, "NONE", ""))
         file.writeframes(samples.tobytes())
     return content.getvalue()
+
+
+def say(words, voice="awb", stretch=1.0):
+    """Synthetic speech."""
+    command = [need_tool("flite"), "-voice", voice, "--setf", f"duration_stretch={stretch}"]
+    done = subprocess.run([*command, "-t", words, "-o", "/dev/stdout"], capture_output=True, check=True)
+    return np.frombuffer(done.stdout[44:], "<i2")

@@ -12,8 +12,9 @@ _LOUD_DB = 26.0
 _GAP = 30
 _SOFT_EDGE = 8
 _PLATEAU = 25
-_UNLIKE = 1.0
-_UNLIKE_RATIO = 1.5
+_UNLIKE = 0.42
+_UNLIKE_RATIO = 1.4
+"""A stranger is this far from every other token, and this many times as far as is usual."""
 
 
 def find_word(decibels: Floats, speech: Flags) -> slice:

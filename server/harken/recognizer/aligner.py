@@ -19,8 +19,8 @@ from harken.search.rejection import sentence_evidence
 
 _BEAMS = (300.0, 3000.0)
 """The second is for a text that differs from the speech in places."""
-_WORST_FIT = 3.0
-"""The shortfall a frame beyond which a text is not what was said."""
+_WORST_FIT = 6.0
+"""Of the words' shortfall plus what the pauses leave unexplained. True texts measured up to 5.2."""
 
 
 def read_features(hearing: Hearing, chunks: Iterable[bytes]) -> Floats:
@@ -64,11 +64,11 @@ def enrol(task: Task, hearing: Hearing, voice: Voice, chunks: Iterable[bytes]) -
     features = read_features(hearing, chunks)
     adapter = voice.adapter(hearing.model)
     utterance = force(task, adapter.model(), features)
-    mismatch = sentence_evidence(utterance.path, utterance.fit["anything"])[1]
     evidence = weigh(utterance.path, features, task.vocabulary, adapter.model())
     if not (hearing.heard_speech and evidence):
         raise InputError("text: it does not fit the audio, which holds no such speech")
-    if mismatch > _WORST_FIT:
+    _, shortfall, _, unexplained, _ = sentence_evidence(utterance.path, utterance.fit["anything"])
+    if shortfall + unexplained > _WORST_FIT:
         raise InputError("text: it does not fit the audio, which seems to say something else")
     adapter.learn(evidence)
     return adapter

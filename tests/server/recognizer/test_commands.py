@@ -1,22 +1,14 @@
-import subprocess
 
 import numpy as np
 import pytest
 import soxr
 
 from harken import AudioFormat, InputError, Options
-from listening import SAMPLES, hiss, run, text
+from listening import SAMPLES, hiss, run, say, text, wav
 from support import CLIP, CLIP_TEXT, ROOT, need_tool, rows
 
 DIGITS = Options(phrases="zero one two three four five six seven eight nine".split())  # noqa: SIM905
 LIGHTS = (ROOT / "examples" / "lights.gram").read_text()
-
-
-def say(words):
-    command = [need_tool("flite"), "-voice", "awb", "-t", words, "-o", "/dev/stdout"]
-    return np.frombuffer(
-        subprocess.run(command, capture_output=True, check=True).stdout[44:], "<i2"
-    )
 
 
 def test_telephone_digits(recognizer):
@@ -99,6 +91,17 @@ def test_hints_settle_homophones_and_restrict_nothing(recognizer, hints):
     heard = text(run(recognizer, spoken, Options(hints=hints)))
     assert "jon smyth tomorrow" in heard
     assert heard.endswith(CLIP_TEXT)
+
+
+def test_names_and_numerals_are_guessed_and_reported(recognizer):
+    options = Options(phrases=["Call Zorbelik at 7:30", "call home at 42"])
+    transcript = recognizer.transcribe(wav(say("call zorbelik at seven thirty")), options)
+    assert transcript.text == "call zorbelik at 7:30"
+    readings = {guess.word: guess.readings[0] for guess in transcript.guessed}
+    assert readings.keys() == {"zorbelik", "7:30", "42"}
+    assert (readings["42"], readings["zorbelik"][:6]) == ("forty two", "Z AO R")
+    aligned = recognizer.align(wav(say("room forty two, zorbelik")), "Room 42, Zorbelik.")
+    assert [word.word for word in aligned.words] == ["room", "42", "zorbelik"]
 
 
 def test_unspoken_hints_change_nothing(recognizer):
