@@ -81,7 +81,13 @@ def recurring_names(
     for (word, _), found in sorted(places.items(), key=lambda item: (-len(item[1]), item[0][0])):
         prons = lexicon.find(word)
         rare = not prons or word_score(automaton, 0, prons[0])[0] < RARE
-        if rare and len(found) >= sentences and len(word) > 4 and "'" not in word and word not in seen:
+        if (
+            rare
+            and len(found) >= sentences
+            and len(word) > 4
+            and "'" not in word
+            and word not in seen
+        ):
             seen.add(word)
             clips = read_clips(manifest, only=found[:10])
             takes = [one for one in cut_words(recognizer, clips[:NAME_TAKES]) if one.text == word]
@@ -129,7 +135,9 @@ def names(recognizer: Recognizer, manifest: Path) -> None:
 def adaptation(recognizer: Recognizer, manifest: Path) -> None:
     speakers = grouped(read_manifest(manifest, need_text=True), lambda row: row.speaker)
     recognizer._prepare()
-    modes = {mode: Options.model_validate({"adapt": mode}) for mode in ("off", "online", "two-pass")}
+    modes = {
+        mode: Options.model_validate({"adapt": mode}) for mode in ("off", "online", "two-pass")
+    }
     pairs: dict[str, list[list[tuple[str, str]]]] = {mode: [] for mode in modes}
     seconds = dict.fromkeys(modes, 0.0)
     for rows in speakers.values():  # The modes take turns, so that a busy spell slows all alike.

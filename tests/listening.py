@@ -39,5 +39,7 @@ def wav(samples, rate=16000):
 def say(words, voice="awb", stretch=1.0):
     """Synthetic speech."""
     command = [need_tool("flite"), "-voice", voice, "--setf", f"duration_stretch={stretch}"]
-    done = subprocess.run([*command, "-t", words, "-o", "/dev/stdout"], capture_output=True, check=True)
+    done = subprocess.run(
+        [*command, "-t", words, "-o", "/dev/stdout"], capture_output=True, check=True
+    )
     return np.frombuffer(done.stdout[44:], "<i2")

@@ -15,11 +15,14 @@ MEMORY_SECONDS = 0.4
 _SMOOTHING_SECONDS = 0.05
 _SWING = 12.0
 """The ratio of a band's highest power to its lowest that counts as movement."""
+_OPENING_SWING = 7.0
+"""Enough in the first second: a tightly trimmed word has no background to stand out from. Over
+minutes, noise would reach it by chance."""
 _MOVING_BANDS = 4
 
 
 @kernel
-def mark_activity(energies: Floats, span: int, active: Flags) -> None:
+def mark_activity(energies: Floats, span: int, swing: float, active: Flags) -> None:
     """`energies` is (frames, filters), with NaN for none. Marks its last `len(active)` frames."""
     for index in range(len(active)):
         end = len(energies) - len(active) + index + 1
@@ -29,7 +32,7 @@ def mark_activity(energies: Floats, span: int, active: Flags) -> None:
             for frame in range(max(0, end - span), end):
                 value = energies[frame, band]
                 low, high = value if value < low else low, value if value > high else high
-            moving += high > _SWING * low
+            moving += high > swing * low
         active[index] = moving >= _MOVING_BANDS
 
 
@@ -37,6 +40,7 @@ class ActivityDetector:
     def __init__(self, recipe: FeatureRecipe) -> None:
         self._span = round(MEMORY_SECONDS * recipe.frame_rate)
         self._width = max(1, round(_SMOOTHING_SECONDS * recipe.frame_rate))
+        self._opening = recipe.frame_rate
         self._recent: Floats = np.zeros((0, recipe.filters))
 
     def push(self, energies: Floats) -> Flags:
@@ -49,5 +53,6 @@ class ActivityDetector:
             smoothed += recent[shift : shift + count]
         smoothed /= np.sort(smoothed, axis=1)[:, smoothed.shape[1] // 2, None]
         active = np.zeros(len(energies), np.bool_)
-        mark_activity(smoothed, self._span, active)
+        mark_activity(smoothed, self._span, _OPENING_SWING if self._opening > 0 else _SWING, active)
+        self._opening -= len(energies)
         return active

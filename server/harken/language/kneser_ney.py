@@ -20,7 +20,7 @@ class _Counts(NamedTuple):
     """The distinct n-grams of one length."""
 
     words: Ints
-    count: Ints
+    seen: Ints
     history: Ints
     """The (n-1)-gram without the last word."""
     suffix: Ints
@@ -75,7 +75,7 @@ def estimate_ngrams(words: Ints, first: Ints, vocabulary: Sequence[str], order: 
     orders: list[Order] = []
     lower: Floats = np.array([1 / (size - 1)])
     for level, longer in zip(levels, [*levels[1:], None], strict=True):
-        count = level.count
+        count = level.seen
         if longer is not None:
             # Below the highest order, count the distinct words that precede. None precedes <s>.
             preceding = np.bincount(longer.suffix, minlength=len(count))

@@ -112,6 +112,6 @@ def adapt_mixtures(
             _products(stream, every.sums) + TRANSFORM_PRIOR * products,
             every.scatter + TRANSFORM_PRIOR * scatter,
         )
-        joint[np.ix_([*stream.columns, dimension], stream.columns)] = transform.T
+        joint[np.ix_(np.append(stream.columns, dimension), stream.columns)] = transform.T
         streams.append(stream._replace(means=_adapt_means(stream, own, transform)))
     return base.moved(streams, joint)

@@ -62,7 +62,7 @@ def train_word(tokens: Sequence[Floats]) -> tuple[Floats, Floats]:
             frames += shares.sum(axis=0)
         weights *= counts
         weights = weights / (weights.sum(axis=1, keepdims=True) + 1e-12) + 1e-9
-    return pooled / np.maximum(frames, 1e-3)[:, None].astype(np.float32), frames / len(tokens)
+    return (pooled / np.maximum(frames, 1e-3)[:, None]).astype(np.float32), frames / len(tokens)
 
 
 def quantise(means: Floats, frames: Floats, penalty: float) -> tuple[Ints, Floats, float]:

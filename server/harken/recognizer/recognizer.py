@@ -8,7 +8,7 @@ from harken.api.errors import AudioError
 from harken.api.options import AudioFormat, Options, SearchSettings, Seconds
 from harken.api.results import Alignment, Lesson, ModelInfo, Segment, SpeakerInfo, Transcript
 from harken.audio.files import open_audio
-from harken.audio.sources import Source
+from harken.audio.sources import Source, name_of
 from harken.recognizer.aligner import align, enrol
 from harken.recognizer.hearing import Hearing
 from harken.recognizer.lessons import Lessons
@@ -92,7 +92,10 @@ class Recognizer:
                     segments = [segment for chunk in audio for segment in stream.feed(chunk)]
                 waiting.append((segments, stream._end_audio(), stream.duration))
             except AudioError as error:
-                waiting.append(error)
+                name = name_of(source)
+                waiting.append(
+                    error if str(error).startswith(name) else AudioError(f"{name}: {error}")
+                )
             sitting.voice.save_if_possible()
             yield from ready()
         sitting.close()

@@ -27,7 +27,9 @@ def seconds(folder, speaker):
 
 
 def test_adaptation_removes_errors_from_real_speech(recognizer):
-    paths, _, texts = zip(*[row for row in rows("read-train") if row[1] == "3664"][5:11], strict=True)
+    paths, _, texts = zip(
+        *[row for row in rows("read-train") if row[1] == "3664"][5:11], strict=True
+    )
     errors = []
     for mode in ("off", "online", "two-pass"):
         heard = " ".join(one.text for one in recognizer.transcribe_many(paths, Options(adapt=mode)))
@@ -38,14 +40,20 @@ def test_adaptation_removes_errors_from_real_speech(recognizer):
 def test_enrolment_raises_confidence_for_that_speaker_alone(recognizer, folder):
     before = recognizer.transcribe(CLIP)
     info = recognizer.adapt("O'Neil/Ø", CLIP, CLIP_TEXT.capitalize() + ".")
-    assert (info.speaker, info.model, info.seconds) == ("O'Neil/Ø", "en-us", seconds(folder, "O'Neil/Ø"))
+    assert (info.speaker, info.model, info.seconds) == (
+        "O'Neil/Ø",
+        "en-us",
+        seconds(folder, "O'Neil/Ø"),
+    )
     after = recognizer.transcribe(CLIP, Options(speaker="O'Neil/Ø"))
     assert after.segments[0].confidence > before.segments[0].confidence
     assert seconds(folder, "O'Neil/Ø") == info.seconds
     assert recognizer.transcribe(CLIP, Options(speaker="nobody")) == before
 
 
-@pytest.mark.parametrize("audio", [CLIP, wav(hiss(3)), wav(SAMPLES[:0])], ids=["speech", "hiss", "empty"])
+@pytest.mark.parametrize(
+    "audio", [CLIP, wav(hiss(3)), wav(SAMPLES[:0])], ids=["speech", "hiss", "empty"]
+)
 def test_enrolment_refuses_a_text_that_was_not_said(recognizer, folder, audio):
     with pytest.raises(InputError, match="text: it does not fit"):
         recognizer.adapt("wrong", audio, "please switch off six lights upstairs")

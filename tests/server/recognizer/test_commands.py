@@ -1,11 +1,9 @@
-
-import numpy as np
 import pytest
 import soxr
 
 from harken import AudioFormat, InputError, Options
 from listening import SAMPLES, hiss, run, say, text, wav
-from support import CLIP, CLIP_TEXT, ROOT, need_tool, rows
+from support import CLIP, CLIP_TEXT, ROOT, rows
 
 DIGITS = Options(phrases="zero one two three four five six seven eight nine".split())  # noqa: SIM905
 LIGHTS = (ROOT / "examples" / "lights.gram").read_text()

@@ -31,13 +31,18 @@ def taught(folder):
 
 
 def test_a_word_is_heard_in_continuous_speech_and_disturbs_no_other(taught):
-    assert f"see {NAME} in the morning" in text(run(taught, [say(f"we will see {SOUND} in the morning")]))
+    assert f"see {NAME} in the morning" in text(
+        run(taught, [say(f"we will see {SOUND} in the morning")])
+    )
     assert taught.transcribe(CLIP).text == CLIP_TEXT
 
 
 def test_in_grammars_hints_and_alignment(taught):
     spoken = wav(say(f"call {SOUND} now"))
-    assert taught.transcribe(spoken, Options(phrases=[f"Call {NAME.upper()} now!", "call home"])).text == f"call {NAME} now"
+    assert (
+        taught.transcribe(spoken, Options(phrases=[f"Call {NAME.upper()} now!", "call home"])).text
+        == f"call {NAME} now"
+    )
     assert taught.transcribe(spoken, Options(hints=[f"call {NAME}"])).text == f"call {NAME} now"
     assert [word.word for word in taught.align(spoken, f"call {NAME} now").words][1] == NAME
 
@@ -45,7 +50,10 @@ def test_in_grammars_hints_and_alignment(taught):
 def test_suffix_forms(taught):
     taught.learn("Plim", takes("grobnicule"), speaker="suffixes")
     options = Options(phrases=["one Plim", "one Plims", "Plim's house"], speaker="suffixes")
-    heard = [text(run(taught, [say(words)], options)) for words in ("one grobnicule", "one grobnicules", "grobnicule's house")]
+    heard = [
+        text(run(taught, [say(words)], options))
+        for words in ("one grobnicule", "one grobnicules", "grobnicule's house")
+    ]
     assert heard == ["one Plim", "one Plims", "Plim's house"]
 
 
@@ -99,7 +107,9 @@ def test_a_failed_lesson_stores_nothing(taught, folder, word, more, message):
     assert Store(folder).revision() == before
 
 
-@pytest.mark.parametrize("change", [{"model": "another"}, {"baseforms": '{"phonetic": [[999]], "seconds": 1}'}])
+@pytest.mark.parametrize(
+    "change", [{"model": "another"}, {"baseforms": '{"phonetic": [[999]], "seconds": 1}'}]
+)
 def test_a_word_is_relearned_from_its_clips(taught, folder, change):
     original = Store(folder).word(NAME, None)
     Store(folder).put_word(dataclasses.replace(original, **change))
@@ -111,7 +121,9 @@ def test_a_word_moves_to_a_model_with_other_phones_and_states(taught, folder, tm
     Store(tmp_path).put_word(Store(folder).word(NAME, None))
     words = {"lm": sphinx_data("turtle.lm.bin"), "lexicon": sphinx_data("turtle.dic")}
     other = harken.Recognizer(sphinx_data("an4_ci_cont"), store=tmp_path, **words)
-    assert text(run(other, [say(SOUND)], Options(phrases=[NAME, "go forward"], strictness=0))) == NAME
+    assert (
+        text(run(other, [say(SOUND)], Options(phrases=[NAME, "go forward"], strictness=0))) == NAME
+    )
     assert Store(tmp_path).word(NAME, None).model_name == "an4_ci_cont"
 
 
@@ -125,4 +137,7 @@ def test_an_unknown_word_in_another_script_can_be_taught(taught):
     with pytest.raises(InputError, match="東京"):
         taught.stream(Options(phrases=["東京"], speaker="tokyo"))
     taught.learn("東京", takes("tokyo"), speaker="tokyo")
-    assert text(run(taught, [say("tokyo")], Options(phrases=["東京", "go"], speaker="tokyo"))) == "東京"
+    assert (
+        text(run(taught, [say("tokyo")], Options(phrases=["東京", "go"], speaker="tokyo")))
+        == "東京"
+    )
