@@ -16,7 +16,8 @@ from support import need_tool
 @pytest.fixture(scope="session")
 def postgres():
     """The folder of the socket of a PostgreSQL server that the tests start."""
-    control = need_tool("pg_ctl")
+    debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"))  # Not on the path there.
+    control = debian[-1] if debian else need_tool("pg_ctl")
     user = "postgres" if os.geteuid() == 0 else None  # It refuses to run as root.
     with tempfile.TemporaryDirectory() as folder:
         if user:
