@@ -13,6 +13,7 @@ from harken_cli.commands import (
     listen,
     models,
     serve,
+    train,
     transcribe,
 )
 
@@ -23,6 +24,7 @@ app.command("align")(align.align)
 app.command("eval")(evaluate.evaluate)
 app.command("learn")(learn.learn)
 app.command("adapt")(adapt.adapt)
+app.command("train")(train.train)
 app.command("serve")(serve.serve)
 app.add_typer(library.words, name="words")
 app.add_typer(library.speakers, name="speakers")

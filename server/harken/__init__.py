@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from harken.library import Library
     from harken.recognizer import Recognizer, Stream
     from harken.store import StoreError
+    from harken.training.pipeline import train
 
 __all__ = [
     "AlignedWord",
@@ -54,10 +55,19 @@ __all__ = [
     "Transcript",
     "Word",
     "WordInfo",
+    "train",
 ]
 
 # Lightest first: asking for a result type must not load Numba.
-_HOMES = ("api.options", "api.results", "audio.sources", "store", "library", "recognizer")
+_HOMES = (
+    "api.options",
+    "api.results",
+    "audio.sources",
+    "store",
+    "library",
+    "recognizer",
+    "training.pipeline",
+)
 
 
 def __getattr__(name: str) -> Any:

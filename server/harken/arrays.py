@@ -10,6 +10,8 @@ Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 Records = NDArray[Any]
 """A structured array: a C array of structs."""
+Arrays = dict[str, Any]
+"""Named arrays: a model's parameters, or counts that add."""
 
 
 def offsets(owners: Ints, count: int) -> Ints:

@@ -136,12 +136,13 @@ def entry(name: str) -> Iterator[tuple[Path, bool]]:
 
 
 def cached_arrays(
-    kind: str, key: str, message: str, build: Callable[[], dict[str, Any]]
+    kind: str, key: str, message: str | None, build: Callable[[], dict[str, Any]]
 ) -> dict[str, Any]:
     """The arrays that `build` returns, built once for `key` and mapped from disk afterwards."""
     with entry(f"{kind}-{FORMAT}-{key}") as (folder, intact):
         if not intact:
-            announce(message)
+            if message:
+                announce(message)
             arrays = build()
             try:
                 for name, array in arrays.items():

@@ -7,11 +7,13 @@ matrix runs on every engine at full speed.
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from enum import IntEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from harken.api.options import Settings
 from harken.arrays import Floats, Ints
@@ -19,6 +21,7 @@ from harken.features.recipe import FeatureRecipe
 
 if TYPE_CHECKING:
     from harken.acoustic.mixtures import Mixtures
+    from harken.training.session import Session
 
 
 class Position(IntEnum):
@@ -50,16 +53,16 @@ class Tuning(Settings):
     The defaults were tuned for the default model.
     """
 
-    lm_weight: float = 7.5
+    lm_weight: float = Field(default=7.5, gt=0)
     word_penalty: float = -8.0
     silence_penalty: float = -12.0
     noise_penalty: float = -50.0
     next_word: float = -15.0
     """A typical word's weighted score. It steers pruning, and changes no path's score."""
-    beam: float = 100.0
+    beam: float = Field(default=100.0, gt=0)
     word_beam: float = 70.0
     """Only words that end this close to the best token are continued."""
-    max_active: int = 4000
+    max_active: int = Field(default=4000, ge=1, le=200_000)
 
     def for_grammars(self) -> "Tuning":
         """A grammar's words cost nothing, and its few paths leave room for a wider beam."""
@@ -116,6 +119,28 @@ class AcousticModel(ABC):
         return self
 
 
+class Trainer(ABC):
+    """A way to train. Its `repr` must show its settings, since checkpoints are kept by it."""
+
+    def recipe(self, sample_rate: int) -> FeatureRecipe:
+        window = FeatureRecipe.model_fields["window"].default
+        return FeatureRecipe(
+            sample_rate=sample_rate,
+            fft_size=1 << round(window * sample_rate).bit_length(),
+            high_hz=min(7600, 0.475 * sample_rate),
+            low_hz=64,
+            lifter=22,
+        )
+
+    @abstractmethod
+    def train(self, session: "Session") -> dict[str, Any]:
+        """Returns the arrays that `Backend.load` will find in the model's folder."""
+
+    def absorb(self, session: "Session", parameters: dict[str, Any]) -> dict[str, Any]:
+        """Tuning is done, and the session now holds the held-out speakers too: learn from them."""
+        return parameters
+
+
 class Backend(ABC):
     """A kind of model. Register a subclass under the entry point group `harken.backends`.
 
@@ -128,6 +153,10 @@ class Backend(ABC):
     def models(self) -> dict[str, Path]:
         """Installed models that users can ask for by name."""
         return {}
+
+    def trainer(self, settings: Mapping[str, object]) -> Trainer | None:
+        """None if it cannot be trained. Raise `InputError` for a bad setting."""
+        return None
 
     @abstractmethod
     def recognises(self, folder: Path) -> bool:

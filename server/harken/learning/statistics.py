@@ -37,22 +37,34 @@ class Statistics(NamedTuple):
         )
 
 
+def density_shares(
+    mixtures: Mixtures, terms: list[Floats], pdfs: Ints, weights: Floats
+) -> tuple[list[tuple[int, slice]], list[Floats]]:
+    """Share each frame's weight among its pdf's densities. Frames are sorted by codebook.
+
+    Returns each codebook's run of frames, and for each stream, (frames, densities).
+    """
+    used, starts = np.unique(mixtures.codebook[pdfs], return_index=True)
+    runs = list(zip(used.tolist(), map(slice, starts, [*starts[1:], None]), strict=True))
+    result = []
+    for stream, polynomials, own in zip(mixtures.streams, mixtures.polynomials, terms, strict=True):
+        logs = np.concatenate([own[run] @ polynomials[codebook].T for codebook, run in runs])
+        shares = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -40))
+        shares *= np.maximum(stream.weights[pdfs], WEIGHT_FLOOR)
+        shares *= (weights / shares.sum(axis=1))[:, None]
+        result.append(shares)
+    return runs, result
+
+
 def gather(
     base: Mixtures, current: Mixtures, features: Floats, pdfs: Ints, weights: Floats
 ) -> Statistics:
     """Count each frame `weights` times towards its pdf. `current` shares it among the densities."""
     order = np.argsort(base.codebook[pdfs], kind="stable")
     features, pdfs, weights = features[order], pdfs[order], weights[order].astype(np.float32)
-    used, starts = np.unique(base.codebook[pdfs], return_index=True)
-    runs = list(zip(used, map(slice, starts, [*starts[1:], None]), strict=True))
-    plain = base.transformed(features)
-    streams = []
-    parts = zip(base.streams, current.polynomials, current.terms(features), strict=True)
-    for stream, polynomials, terms in parts:
-        logs = np.concatenate([terms[run] @ polynomials[codebook].T for codebook, run in runs])
-        shares = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -40))
-        shares *= np.maximum(stream.weights[pdfs], WEIGHT_FLOOR)
-        shares *= (weights / shares.sum(axis=1))[:, None]
+    runs, all_shares = density_shares(current, current.terms(features), pdfs, weights)
+    plain, streams = base.transformed(features), []
+    for stream, shares in zip(base.streams, all_shares, strict=True):
         z = np.column_stack([plain[:, stream.columns], np.ones_like(weights)])
         sums = np.zeros((*stream.means.shape[:2], z.shape[1]), np.float32)
         precision = np.empty_like(z[:, :-1])

@@ -26,9 +26,11 @@ class Speller:
         phone_names: Sequence[str],
         letters: LetterToSound,
         glossary: Glossary | None = None,
+        max_guesses: float = MAX_GUESSES,
     ) -> None:
         self._lexicon, self._names = lexicon, phone_names
         self._letters, self._glossary = letters, glossary
+        self._max_guesses = max_guesses
         self.extra: dict[str, list[Pronunciation]] = {}
         self.guesses: list[Guess] = []
 
@@ -77,7 +79,7 @@ class Speller:
         word = typed.lower()
         if word in self.extra:
             return word
-        if len(self.guesses) == MAX_GUESSES:
+        if len(self.guesses) >= self._max_guesses:
             raise InputError(f"{field}: more than {MAX_GUESSES:,} words are not in the lexicon")
         if numerals := spell_numerals(typed):
             readings = [" ".join(reading) for reading in numerals]

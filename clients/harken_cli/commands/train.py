@@ -1,0 +1,57 @@
+"""`harken train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import harken
+from harken_cli.terminal import tell
+
+
+def train(
+    backend: Annotated[str, typer.Argument(help="One that `harken models` lists.")],
+    corpus: Annotated[
+        Path, typer.Argument(help="A manifest, a Kaldi data folder or a LibriSpeech tree.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the model.")],
+    lexicon: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Its phones become the model's.")
+    ] = None,
+    lm: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The language model to tune with and keep.")
+    ] = None,
+    text: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Or: more sentences for a trigram of the transcripts."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A backend's setting.")
+    ] = None,
+    sample_rate: Annotated[
+        int, typer.Option(metavar="HZ", help="8000 for telephone speech.")
+    ] = 16000,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Fixes every random choice.")] = 0,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Processes. Default: all cores.")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to count on instead.")
+    ] = None,
+) -> None:
+    """Train a model from recordings and their text. Run it again to resume."""
+    harken.train(
+        backend,
+        corpus,
+        out,
+        lexicon=lexicon,
+        lm=lm,
+        text=text,
+        settings=dict(one.partition("=")[::2] for one in settings or ()),
+        sample_rate=sample_rate,
+        seed=seed,
+        jobs=jobs,
+        cluster=cluster,
+        progress=tell,
+    )
+    tell(f"The model is ready: use it with --model {out}")

@@ -1,0 +1,69 @@
+"""The counts of one shard. These functions run on the workers."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from harken.plugin import Arrays, Example, Ints, density_shares, occupancy
+from harken_senone.trained import hmms_of, mixtures_of
+
+
+def _triphone_numbers(contexts: Ints, phones: int) -> Ints:
+    return np.ravel_multi_index(tuple(contexts[:, 1:].T), (phones,) * 3)
+
+
+def survey(parameters: Arrays, examples: Iterable[Example]) -> Arrays:
+    """The moments of all frames, and which triphones the transcripts allow."""
+    phones = int(parameters["phones"])
+    counts: Arrays = {"frames": 0, "sum": 0.0, "squares": 0.0, "seen": np.zeros(phones**3)}
+    for features, graph in examples:
+        counts["frames"] += len(features)
+        counts["sum"] += features.sum(axis=0, dtype=np.float64)
+        counts["squares"] += (features**2).sum(axis=0, dtype=np.float64)
+        counts["seen"][_triphone_numbers(graph.contexts, phones)] = 1
+    return counts
+
+
+def _count(parameters: Arrays, examples: Iterable[Example], by_triphone: bool) -> Arrays:
+    hmms, mixtures = hmms_of(parameters), mixtures_of(parameters)
+    streams, phones, densities, width = parameters["means"].shape
+    states, seen = hmms.pdfs.shape[1], parameters["seen"]
+    rows = len(seen) * states if by_triphone else len(mixtures.codebook)
+    counts: Arrays = {
+        "score": 0.0,
+        "frames": 0,
+        "weights": np.zeros((streams, rows, densities), np.float32),
+        "moments": np.zeros((streams, phones, densities, 2 * width + 1)),
+        "transitions": np.zeros_like(parameters["transitions"], np.float64),
+    }
+    for features, graph in examples:
+        found = occupancy(graph, hmms, mixtures.score(features))
+        if found is None:
+            continue
+        counts["score"] += found.score
+        counts["frames"] += len(features)
+        np.add.at(counts["transitions"], graph.contexts[:-1, 2], found.transitions)
+        triphone = _triphone_numbers(graph.contexts, phones)[found.node]
+        pdfs = hmms.pdfs[triphone, found.state]
+        row = np.searchsorted(seen, triphone) * states + found.state if by_triphone else pdfs
+        # Sorted by pdf, and so by codebook; and by row within that, for the sums below.
+        order = np.lexsort((row, pdfs))
+        pdfs, row, weight = pdfs[order], row[order], found.weight[order]
+        starts = np.flatnonzero(np.diff(row, prepend=-1))
+        terms = mixtures.terms(features[found.frame[order]])
+        runs, shares = density_shares(mixtures, terms, pdfs, weight)
+        for stream, (own, share) in enumerate(zip(terms, shares, strict=True)):
+            counts["weights"][stream, row[starts]] += np.add.reduceat(share, starts)
+            for codebook, run in runs:
+                counts["moments"][stream, codebook] += share[run].T @ own[run]
+    return counts
+
+
+def count_senones(parameters: Arrays, examples: Iterable[Example]) -> Arrays:
+    """Baum-Welch."""
+    return _count(parameters, examples, by_triphone=False)
+
+
+def count_triphones(parameters: Arrays, examples: Iterable[Example]) -> Arrays:
+    """Likewise, but with weights for each state of each triphone that was seen."""
+    return _count(parameters, examples, by_triphone=True)

@@ -1,0 +1,1 @@
+"""The common trainer: from recordings and text to a model folder, for any backend."""
