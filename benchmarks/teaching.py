@@ -112,7 +112,10 @@ def keywords(recognizer: Recognizer, folder: Path, names: Path, manifest: Path) 
     for word, clips in grouped(test, lambda clip: clip.text).items():
         found = sum(taught[word] in text.split() for text in dictate(clips))
         print(f"| Found: {word} | {found} of {len(clips)} |")
-    more = list(itertools.islice(recurring_names(recognizer, names, NAME_TAKES), 50))
+    # A word of the test would be heard rightly under its invented name, and counted wrong.
+    said = {word for clip in speech for word in clip.text.split()}
+    unsaid = (one for one in recurring_names(recognizer, names, NAME_TAKES) if one[0] not in said)
+    more = list(itertools.islice(unsaid, 50))
     for _, takes, _ in more:
         recognizer.learn(next(invented), audio(takes))
     print(f"| WER with no taught words | {before} |")

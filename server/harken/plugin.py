@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from harken.acoustic.contract import AcousticModel, Backend, Hmms, Position, Trainer, Tuning
 from harken.acoustic.folder import LANGUAGE_MODEL, LEXICON, ModelFolder, backend_of, read_folder
-from harken.api.errors import ModelError
+from harken.api.errors import InputError, ModelError
 from harken.api.validation import validated
 from harken.arrays import Arrays, Floats, Ints
 from harken.binary import BinaryReader
@@ -34,6 +34,7 @@ __all__ = [
     "FeatureRecipe",
     "Floats",
     "Hmms",
+    "InputError",
     "Ints",
     "MixtureStream",
     "Mixtures",

@@ -22,11 +22,14 @@ _MOVING_BANDS = 4
 
 
 @kernel
-def mark_activity(energies: Floats, span: int, swing: float, active: Flags) -> None:
-    """`energies` is (frames, filters), with NaN for none. Marks its last `len(active)` frames."""
+def mark_activity(energies: Floats, span: int, opening: int, active: Flags) -> None:
+    """`energies` is (frames, filters), with NaN for none. Marks its last `len(active)` frames.
+
+    So many of those are still in the `opening`.
+    """
     for index in range(len(active)):
         end = len(energies) - len(active) + index + 1
-        moving = 0
+        moving, swing = 0, _OPENING_SWING if index < opening else _SWING
         for band in range(energies.shape[1]):
             low, high = np.inf, 0.0
             for frame in range(max(0, end - span), end):
@@ -53,6 +56,6 @@ class ActivityDetector:
             smoothed += recent[shift : shift + count]
         smoothed /= np.sort(smoothed, axis=1)[:, smoothed.shape[1] // 2, None]
         active = np.zeros(len(energies), np.bool_)
-        mark_activity(smoothed, self._span, _OPENING_SWING if self._opening > 0 else _SWING, active)
+        mark_activity(smoothed, self._span, self._opening, active)
         self._opening -= len(energies)
         return active

@@ -90,9 +90,9 @@ def test_it_serves_grammars_alignment_adaptation_and_taught_words(trained, tmp_p
     assert [word.word for word in recognizer.align(path, said).words] == said.split()
     assert recognizer.adapt("ann", path, said).seconds > 1
     takes = [path for path, _, text in rows("an4-train") if text == "erase"]
-    recognizer.learn("Wipe", takes[:4])
+    recognizer.learn("Wipe", takes[:3])
     assert (
-        recognizer.transcribe(takes[4], Options(phrases=["wipe", "yes"], strictness=0)).text
+        recognizer.transcribe(takes[3], Options(phrases=["wipe", "yes"], strictness=0)).text
         == "Wipe"
     )
 
