@@ -1,5 +1,6 @@
 """The `harken` command. Its modules import anything heavy only when a command runs."""
 
+import gc
 import io
 import logging
 import os
@@ -16,6 +17,8 @@ _SHOW_CURSOR = b"\x1b[?25h"
 def main() -> None:
     if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
         signal.signal(signal.SIGINT, _interrupted)
+    # Loading makes many objects and little garbage: collecting at the usual rate wastes time.
+    gc.set_threshold(50_000)
     # Streams are decoded side by side on small matrices, where BLAS threads only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
@@ -31,6 +34,8 @@ def main() -> None:
     except (HarkenError, OSError) as error:
         complain(error)
         sys.exit(1)
+    finally:
+        gc.freeze()  # Nor is there any use in collecting at exit.
 
 
 def _interrupted(number: int, frame: object) -> None:

@@ -41,6 +41,9 @@ def decode(data: bytes, mixtures: Mixtures) -> Statistics:
         raise ValueError("it does not fit the model")
     record = np.frombuffer(data, layout, offset=_HEADER.size)[0]
     arrays = [np.array(record[name]) for name, _, _ in layout]
-    if not all((np.abs(array) < 1e15).all() for array in arrays):
+    counts = (sums[:, :, -1] for sums in arrays[::2])
+    if not all((np.abs(one) < 1e15).all() for one in arrays) or any(
+        n.min() < -1e-3 for n in counts
+    ):
         raise ValueError("it is damaged")
     return Statistics(tuple(map(StreamStatistics, arrays[::2], arrays[1::2])))

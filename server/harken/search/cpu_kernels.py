@@ -200,7 +200,8 @@ def _beam_for_max_active(work: Workspace) -> float:
     work.scratch[:] = 0
     scale, best = f32(BINS - 1) / tuning.beam, status.best
     for token in work.tokens[: status.tokens]:
-        work.scratch[u32(min((best - token.score) * scale, f32(BINS - 1)))] += 1
+        gap = (best - token.score) * scale  # In bounds even if a model gives NaN.
+        work.scratch[u32(gap if 0 <= gap < BINS - 1 else f32(BINS - 1))] += 1
     held = 0
     for width in range(1, BINS - 1):
         held += work.scratch[width - 1]

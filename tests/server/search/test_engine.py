@@ -136,3 +136,12 @@ def test_state_alignment_recovers_each_word_s_acoustic_score(seed, monkeypatch):
     aligned = list(alignment.align_states(path, scores, Vocabulary(lexicon, phones), model))
     assert totals == pytest.approx([step.acoustic for step in path], abs=1e-3)
     assert all(set(one.place.tolist()) == set(range(len(one.phones))) for one in aligned)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+def test_scores_that_are_not_numbers_give_no_sentence_and_no_crash(bad):
+    _, _, network, scores = toy(2, frames=40)
+    scores[20:] = bad
+    tuning = UNPRUNED.model_copy(update={"beam": 100, "max_active": 50})
+    lattice = decode(network, tuning, scores).end()
+    assert all(step.end <= 20 for step in lattice.best_path())
