@@ -15,7 +15,7 @@ from harken.search.units import Units
 _PRIOR = ((0.25, 0.7), (math.log(2e-5), math.log(1e-2)))
 """From a word's seconds to its log probability in dictation. A short one is easily heard by
 mistake; a long one must beat the several common words that it sounds like."""
-_SUFFIXES = {"'s": math.log(0.03), "s": math.log(0.01)}
+_POSSESSIVE, _PLURAL = math.log(0.03), math.log(0.01)
 _SIBILANTS = {"S", "Z", "SH", "ZH", "CH", "JH"}
 _VOICELESS = {"P", "T", "K", "F", "TH"}
 
@@ -44,13 +44,9 @@ class Glossary:
             ending = ["IH", "Z"] if last in _SIBILANTS else ["S" if last in _VOICELESS else "Z"]
             if word[-1].isascii() and word[-1].isalnum() and set(ending) <= set(names):
                 longer = [(*one, *map(names.index, ending)) for one in spoken[:2]]
-                for suffix, share in _SUFFIXES.items():
-                    suffix = (
-                        "es"
-                        if suffix == "s" and word.endswith(("s", "x", "z", "ch", "sh"))
-                        else suffix
-                    )
-                    self.entries.setdefault(word + suffix, Entry(longer, weight + share))
+                plural = "es" if word.endswith(("s", "x", "z", "ch", "sh")) else "s"
+                self.entries.setdefault(word + "'s", Entry(longer, weight + _POSSESSIVE))
+                self.entries.setdefault(word + plural, Entry(longer, weight + _PLURAL))
         self._spellings = {self._key(word): word for word in reversed(self.entries)}
         self.longest = max((len(word.split()) for word in self.entries), default=0)
         """The most tokens in a name."""

@@ -74,6 +74,19 @@ class Teacher:
         return spoken
 
     def _from_clips(self, word: str, clips: Sequence[bytes], dictation: Task) -> Outcome:
+        found, table, warnings = self._tokens(clips)
+        scores = list(found.values())
+        senonic, average = pronouncing.senonic_baseforms(scores, table)
+        best, alike = self._as_phones([average, *scores][:_CANDIDATES], scores, dictation)
+        baseforms = Baseforms(
+            senonic=tuple(senonic),
+            phonetic=(best,) if best else (),
+            seconds=round(len(average) * self._resources.model.recipe.frame_seconds, 2),
+        )
+        return Outcome(baseforms, list(found), warnings + _sounds_like(word, alike))
+
+    def _tokens(self, clips: Sequence[bytes]) -> tuple[dict[int, Floats], Floats, list[str]]:
+        """The scores of each usable clip's word, their distances, and what is wrong."""
         resources = self._resources
         found, warnings = {}, []
         for index, clip in enumerate(clips):
@@ -90,44 +103,35 @@ class Teacher:
 
         table = tokens.distances(list(found.values()), resources.sounds)
         strangers = tokens.strangers(table)
-        for index in np.take(list(found), strangers).tolist() if strangers else ():
+        for index in [list(found)[place] for place in strangers]:
             warnings.append(f"clip {index + 1} is unlike the others; it is left out")
             del found[index]
-        table = np.delete(np.delete(table, strangers, 0), strangers, 1)
-        scores = list(found.values())
-        if len(scores) < 3:
-            warnings.append(f"only {len(scores)} of the clips could be used; 4 give better results")
+        if len(found) < 3:
+            warnings.append(f"learned from only {len(found)} clip(s); 4 give better results")
+        return found, np.delete(np.delete(table, strangers, 0), strangers, 1), warnings
 
-        senonic, average = pronouncing.senonic_baseforms(scores, table)
-        # Phones carry over to other voices and contexts better, so the best string joins them.
-        sources = [average, *scores][:_CANDIDATES]
-        free = dictation._replace(tuning=dictation.tuning.model_copy(update=_free(dictation)))
-        as_words = [_read(free, one) for one in sources]
-        candidates = [
-            sum(map(task.vocabulary.pronunciation, prons), ())
-            for task, some in [
-                *((free, one) for one in as_words),
-                *((self._loop, _read(self._loop, one)) for one in sources),
-            ]
-            for prons in some
-        ]
-        phones = resources.phones
-        best = pronouncing.best_pronunciation(
-            (one for one in candidates if max(one, default=0) < phones.size), scores, phones
-        )
-        heard = collections.Counter(
-            dictation.vocabulary.spelling(some[0][0])
-            for some in as_words
-            if some and len(some[0]) == 1
-        )
-        alike = [one for one, count in heard.items() if 2 * count > len(sources)]
-        alike += dictation.vocabulary.spelled(best) if best else []
-        baseforms = Baseforms(
-            senonic=tuple(senonic),
-            phonetic=(best,) if best else (),
-            seconds=round(len(average) * resources.model.recipe.frame_seconds, 2),
-        )
-        return Outcome(baseforms, list(found), warnings + _sounds_like(word, alike))
+    def _as_phones(
+        self, sources: list[Floats], scores: list[Floats], dictation: Task
+    ) -> tuple[Pronunciation | None, list[str]]:
+        """The phones that fit all `scores` best, and the existing words that they sound like.
+
+        The candidates are readings of `sources` as words, with little weight on the language
+        model, and as any phones at all.
+        """
+        phones, vocabulary = self._resources.phones, dictation.vocabulary
+        light = {"lm_weight": 0.4 * dictation.tuning.lm_weight, "max_active": 1200}
+        by_sound = dictation._replace(tuning=dictation.tuning.model_copy(update=light))
+        candidates: list[Pronunciation] = []
+        votes = collections.Counter[str]()
+        for task, source in itertools.product((by_sound, self._loop), sources):
+            found = _read(task, source)
+            candidates += [sum(map(task.vocabulary.pronunciation, prons), ()) for prons in found]
+            if task is by_sound and found and len(found[0]) == 1:
+                votes[vocabulary.spelling(found[0][0])] += 1
+        phonetic = (one for one in candidates if max(one, default=0) < phones.size)
+        best = pronouncing.best_pronunciation(phonetic, scores, phones)
+        alike = [word for word, count in votes.items() if 2 * count > len(sources)]
+        return best, alike + (vocabulary.spelled(best) if best else [])
 
     @functools.cached_property
     def _loop(self) -> Task:
@@ -143,11 +147,6 @@ class Teacher:
         tuning = self._resources.tuning
         narrow = {"beam": tuning.beam / 2, "max_active": 500, "word_penalty": -tuning.lm_weight}
         return Task(network, Vocabulary(lexicon, phones), tuning.model_copy(update=narrow))
-
-
-def _free(task: Task) -> dict[str, float]:
-    """Settings under which sound counts for more than likelihood of the word."""
-    return {"lm_weight": 0.4 * task.tuning.lm_weight, "max_active": 1200}
 
 
 def _read(task: Task, scores: Floats) -> list[list[int]]:
