@@ -56,6 +56,11 @@ def cepstra(energies: Floats, recipe: FeatureRecipe) -> Floats:
     return np.log(energies + _LOG_FLOOR) @ cosine_transform(recipe)
 
 
+def decibels(features: Floats, recipe: FeatureRecipe) -> Floats:
+    """Each frame's level, from its first cepstrum, which follows the mean log energy."""
+    return features[:, 0] / cosine_transform(recipe)[:, 0].sum() * 10 / np.log(10)
+
+
 class MelAnalyser:
     """Cuts samples into overlapping frames, and gives each frame's mel energies."""
 

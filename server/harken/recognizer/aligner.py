@@ -67,7 +67,7 @@ def enrol(task: Task, hearing: Hearing, voice: Voice, chunks: Iterable[bytes]) -
     evidence = weigh(utterance.path, features, task.vocabulary, adapter.model())
     if not (hearing.heard_speech and evidence):
         raise InputError("text: it does not fit the audio, which holds no such speech")
-    _, shortfall, _, unexplained, _ = sentence_evidence(utterance.path, utterance.fit["anything"])
+    _, shortfall, _, unexplained, _ = sentence_evidence(utterance.path, utterance.fit)
     if shortfall + unexplained > _WORST_FIT:
         raise InputError("text: it does not fit the audio, which seems to say something else")
     adapter.learn(evidence)

@@ -12,7 +12,7 @@ from harken.arrays import Floats, Ints
 from harken.audio.files import open_audio
 from harken.audio.intake import Intake
 from harken.audio.sources import Source, name_of
-from harken.features.mfcc import cosine_transform
+from harken.features.mfcc import decibels
 from harken.learning.tokens import find_word, is_clipped
 from harken.recognizer.hearing import Hearing
 from harken.search.background import Background
@@ -63,10 +63,9 @@ def read_token(clip: bytes, model: AcousticModel, fillers: Ints) -> Token | str:
         return "is silent"
     recipe, features = hearing.model.recipe, np.concatenate([block.features for block in blocks])
     scores = hearing.model.score(features)
-    speech = is_speech(Background(model.pdf_count, fillers).follow(scores))
-    # The first cepstrum is in proportion to the mean log energy.
-    decibels = features[:, 0] / cosine_transform(recipe)[:, 0].sum() * 10 / np.log(10)
-    word = find_word(decibels, speech)
+    fit = Background(model.pdf_count, fillers).follow(scores, decibels(features, recipe))
+    speech = is_speech(fit)
+    word = find_word(fit["level"], speech)
     seconds = (word.stop - word.start) * recipe.frame_seconds
     if seconds < WORD_SECONDS[0] or speech[word].sum() < 3:
         return "holds only noise"

@@ -34,10 +34,10 @@ class Reader:
         posteriors = confidence.word_posteriors(
             utterance.lattice, words, self._task.vocabulary.word_of, self._task.tuning.lm_weight
         )
-        background = utterance.fit["anything"]
         if self._task.grammar:
-            chances = posteriors * rejection.acceptance(utterance.path, background)
+            chances = posteriors * rejection.acceptance(utterance.path, utterance.fit)
         else:
+            background = utterance.fit["anything"]
             chances = confidence.calibrated(confidence.word_evidence(words, posteriors, background))
         return [
             step._replace(confidence=round(chance, 4))
@@ -47,7 +47,7 @@ class Reader:
     def final(self, utterance: Utterance, words: list[Step]) -> Segment | None:
         grammar, tags = self._task.grammar, tuple[str, ...]()
         if grammar:
-            chance = rejection.acceptance(utterance.path, utterance.fit["anything"])
+            chance = rejection.acceptance(utterance.path, utterance.fit)
             if not (words and utterance.lattice.complete and chance >= self._options.strictness):
                 return self._rejected(utterance)
             find, spelling = self._task.vocabulary.find, self._task.vocabulary.spelling

@@ -9,6 +9,7 @@ from harken.acoustic.contract import AcousticModel
 from harken.api.options import Endpointing
 from harken.arrays import Floats, Records
 from harken.features.frontend import Block
+from harken.features.mfcc import decibels
 from harken.recognizer.task import Task
 from harken.search.background import FIT, Background
 from harken.search.cpu import CpuSearch
@@ -41,9 +42,10 @@ def _advance(
 ) -> Records:
     fits = []
     for start in range(0, len(features), _BLOCK_FRAMES):
-        scores = np.ascontiguousarray(model.score(features[start : start + _BLOCK_FRAMES]))
+        block = features[start : start + _BLOCK_FRAMES]
+        scores = np.ascontiguousarray(model.score(block))
         search.advance(scores)
-        fits.append(background.follow(scores))
+        fits.append(background.follow(scores, decibels(block, model.recipe)))
     return np.concatenate([np.zeros(0, FIT), *fits])
 
 

@@ -12,8 +12,8 @@ from harken.kernel import f32, kernel
 from harken.simd import LANES
 
 CHANGE_PENALTY = 4.0
-FIT = np.dtype([("anything", "f4"), ("silence", "f4")])
-"""For each frame: what the background path gains, and the best score of a filler's pdf."""
+FIT = np.dtype([("anything", "f4"), ("silence", "f4"), ("level", "f4")])
+"""For each frame: what the background path gains, the best score of a filler's pdf, and dB."""
 
 
 @kernel
@@ -47,8 +47,9 @@ class Background:
         self._behind = np.zeros(pdf_count, np.float32)
         self._fillers = fillers
 
-    def follow(self, scores: Floats) -> np.ndarray:
+    def follow(self, scores: Floats, level: Floats) -> np.ndarray:
         """One `FIT` for each row of (frames, pdfs)."""
         fit = np.empty(len(scores), FIT)
+        fit["level"] = level
         follow_background(scores, self._fillers, CHANGE_PENALTY, self._behind, fit)
         return fit

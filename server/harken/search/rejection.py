@@ -6,12 +6,14 @@ from harken.arrays import Flags, Floats, Records
 from harken.search.confidence import shortfalls
 from harken.search.path import Step
 
-CALIBRATION = (5.82, -1.679, -0.363, -3.337, 0.982)
+CALIBRATION = (7.016, -1.579, -0.317, -4.011, 0.442)
 """Logistic regression on `sentence_evidence`, fitted by benchmarks/calibrate.py."""
 LEAST_SPEECH = 10
 """Frames. Less than this is a click, and not worth reporting as rejected."""
 _SPEECH_MARGIN = 4.0
 _SMOOTHING = 7
+_FAINT_DB = 30.0
+"""Sound this far under the loudest is the room's murmur: a pause need not explain it."""
 _FILLER_ALLOWANCE = 1.5
 """The shortfall a frame that true silence can have."""
 
@@ -22,8 +24,12 @@ def is_speech(fit: Records) -> Flags:
     return margin[_SMOOTHING // 2 :][: len(fit)] > _SPEECH_MARGIN
 
 
-def sentence_evidence(path: list[Step], background: Floats) -> Floats:
+def sentence_evidence(path: list[Step], fit: Records) -> Floats:
     """1, the words' shortfall a frame, the worst word's, the fillers' excess, and log length."""
+    background, faint = fit["anything"].copy(), fit["level"] < fit["level"].max() - _FAINT_DB
+    for step in path:
+        faint[step.start : step.end] &= step.label < 0
+    background[faint] = np.minimum(background, fit["silence"])[faint]
     behind = shortfalls(path, background)
     frames = np.array([step.end - step.start for step in path])
     word = np.array([step.label >= 0 for step in path])
@@ -34,8 +40,8 @@ def sentence_evidence(path: list[Step], background: Floats) -> Floats:
     return np.array([1, mean, worst, np.log1p(unexplained / 30), np.log(frames[word].sum())])
 
 
-def acceptance(path: list[Step], background: Floats) -> float:
+def acceptance(path: list[Step], fit: Records) -> float:
     """The chance that the path's sentence is what was said."""
     if all(step.label < 0 for step in path):
         return 0.0
-    return float(0.5 + 0.5 * np.tanh(sentence_evidence(path, background) @ CALIBRATION / 2))
+    return float(0.5 + 0.5 * np.tanh(sentence_evidence(path, fit) @ CALIBRATION / 2))

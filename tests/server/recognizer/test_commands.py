@@ -30,6 +30,12 @@ def test_telephone_audio_saved_at_a_higher_rate(recognizer):
     assert (direct._hearing.model.recipe.filters, wide._hearing.model.recipe.filters) == (19, 25)
 
 
+def test_a_murmur_in_the_room_does_not_get_a_command_rejected(recognizer):
+    options = Options(phrases=["alexa", "jarvis", "view glass"])
+    for path, _, said in rows("keywords", "enroll.tsv"):
+        assert recognizer.transcribe(path, options).text.replace(" ", "") == said
+
+
 def test_other_speech_is_rejected(recognizer):
     recordings = [*rows("keywords", "enroll.tsv"), *rows("read-train")[::200]]
     results = [recognizer.transcribe(path, DIGITS) for path, _, _ in recordings]
