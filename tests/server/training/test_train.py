@@ -89,12 +89,10 @@ def test_it_serves_grammars_alignment_adaptation_and_taught_words(trained, tmp_p
     assert recognizer.transcribe(path, options).text == said
     assert [word.word for word in recognizer.align(path, said).words] == said.split()
     assert recognizer.adapt("ann", path, said).seconds > 1
-    takes = [path for path, _, text in rows("an4-train") if text == "erase"]
-    recognizer.learn("Wipe", takes[:3])
-    assert (
-        recognizer.transcribe(takes[3], Options(phrases=["wipe", "yes"], strictness=0)).text
-        == "Wipe"
-    )
+    takes = [path for path, _, text in rows("an4-train") if text == "start"]
+    recognizer.learn("Begin", takes[:3])
+    options = Options(phrases=["begin", "yes"], strictness=0)
+    assert recognizer.transcribe(takes[3], options).text == "Begin"
 
 
 def test_interrupted_then_resumed_on_a_cluster_that_loses_a_worker(corpus, trained, tmp_path):
