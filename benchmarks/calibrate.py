@@ -75,7 +75,7 @@ def fit_logistic(evidence: Floats, right: Flags) -> Floats:
     """Newton's method, with a slight ridge."""
     weights = np.zeros(evidence.shape[1])
     for _ in range(30):
-        chance = 0.5 + 0.5 * np.tanh(evidence @ weights / 2)
+        chance = confidence.calibrated(evidence, weights)
         curvature = (evidence.T * chance * (1 - chance)) @ evidence + 0.01 * np.eye(len(weights))
         weights += np.linalg.solve(curvature, evidence.T @ (right - chance) - 0.01 * weights)
     return weights
@@ -90,7 +90,7 @@ def main() -> None:
     source: Any = word_examples if arguments.what == "words" else command_examples
     evidence, right = map(np.array, zip(*source(recognizer, *arguments.manifests), strict=True))
     weights = fit_logistic(evidence, right)
-    chance = 0.5 + 0.5 * np.tanh(evidence @ weights / 2)
+    chance = confidence.calibrated(evidence, weights)
     print(f"CALIBRATION = {tuple(weights.round(3).tolist())}")
     print(
         f"On these {len(right)} examples ({right.mean():.0%} right): "

@@ -37,8 +37,8 @@ class Reader:
         if self._task.grammar:
             chances = posteriors * rejection.acceptance(utterance.path, utterance.fit)
         else:
-            background = utterance.fit["anything"]
-            chances = confidence.calibrated(confidence.word_evidence(words, posteriors, background))
+            evidence = confidence.word_evidence(words, posteriors, utterance.fit["anything"])
+            chances = confidence.calibrated(evidence, confidence.CALIBRATION)
         return [
             step._replace(confidence=round(chance, 4))
             for step, chance in zip(words, np.clip(chances, 0, 1).tolist(), strict=True)

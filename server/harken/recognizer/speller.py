@@ -83,7 +83,7 @@ class Speller:
             raise InputError(f"{field}: more than {MAX_GUESSES:,} words are not in the lexicon")
         if numerals := spell_numerals(typed):
             readings = [" ".join(reading) for reading in numerals]
-            spoken = [one for reading in numerals for one in self._joined(reading)]
+            spoken = [one for reading in numerals for one in self.joined(reading)]
         else:
             spoken = self._letters.guess(typed)
             readings = [" ".join(self._names[phone] for phone in one) for one in spoken]
@@ -93,7 +93,7 @@ class Speller:
         self.guesses.append(Guess(word=word, readings=tuple(readings)))
         return word
 
-    def _joined(self, reading: list[str]) -> list[Pronunciation]:
+    def joined(self, reading: list[str]) -> list[Pronunciation]:
         """A few ways to say some words in one breath."""
         parts = [self.pronunciations(word) or self._letters.guess(word) for word in reading]
         return [sum(choice, ()) for choice in itertools.islice(itertools.product(*parts), 4)]

@@ -65,8 +65,7 @@ class Teacher:
 
     def _from_spelling(self, word: str) -> list[Pronunciation]:
         speller = self._resources.speller(None)
-        parts = [speller.pronunciations(one) for one in speller.words(word, "word")]
-        spoken = [sum(choice, ()) for choice in itertools.islice(itertools.product(*parts), 4)]
+        spoken = speller.joined(speller.words(word, "word"))
         if not 0 < max(map(len, spoken)) <= MAX_PHONES:
             raise InputError(
                 f"word: {word!r} cannot be read from its spelling; give clips or phones"

@@ -1,6 +1,6 @@
 """Word confidence: lattice posteriors, calibrated with a little acoustic evidence."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -59,5 +59,6 @@ def word_evidence(words: list[Step], posteriors: Floats, background: Floats) -> 
     )
 
 
-def calibrated(evidence: Floats) -> Floats:
-    return 0.5 + 0.5 * np.tanh(evidence @ CALIBRATION / 2)
+def calibrated(evidence: Floats, weights: Sequence[float] | Floats) -> Floats:
+    """The logistic function of the weighted evidence."""
+    return 0.5 + 0.5 * np.tanh(evidence @ np.asarray(weights) / 2)

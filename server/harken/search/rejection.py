@@ -3,7 +3,7 @@
 import numpy as np
 
 from harken.arrays import Flags, Floats, Records
-from harken.search.confidence import shortfalls
+from harken.search.confidence import calibrated, shortfalls
 from harken.search.path import Step
 
 CALIBRATION = (7.016, -1.579, -0.317, -4.011, 0.442)
@@ -44,4 +44,4 @@ def acceptance(path: list[Step], fit: Records) -> float:
     """The chance that the path's sentence is what was said."""
     if all(step.label < 0 for step in path):
         return 0.0
-    return float(0.5 + 0.5 * np.tanh(sentence_evidence(path, fit) @ CALIBRATION / 2))
+    return float(calibrated(sentence_evidence(path, fit), CALIBRATION))
