@@ -47,6 +47,17 @@ class Hmms(NamedTuple):
     and column S leaves it. An HMM takes at least one frame, so [S, S] is not used."""
 
 
+class Substates(NamedTuple):
+    """How often each move into, among and out of a phone's K states is made, in any unit."""
+
+    arriving: Floats
+    """(phones, K): from the phone before."""
+    within: Floats
+    """(K, K)"""
+    leaving: Floats
+    """(K, phones): to the phone after."""
+
+
 class Tuning(Settings):
     """Search weights and beams that suit a model, in natural logs of its scores.
 
@@ -112,6 +123,10 @@ class AcousticModel(ABC):
         adapted = copy.copy(self)
         adapted.mixtures = mixtures
         return adapted
+
+    def substates(self, phone: int) -> Substates | None:
+        """For drawing, if the model has learned a phone's structure. Otherwise its HMM is drawn."""
+        return None
 
     def narrowed(self, band_hz: float) -> "AcousticModel":
         """The model to use for audio with nothing above `band_hz`: the same HMMs, but perhaps
