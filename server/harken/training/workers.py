@@ -18,7 +18,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from harken.api.errors import HarkenError, InputError
+from harken.api.errors import HarkenError
+from harken.cluster import connect, threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -51,8 +52,11 @@ def _start_worker() -> None:
 @contextmanager
 def open_workers(jobs: int | None, cluster: str | None) -> Iterator[Workers]:
     if cluster:
-        with _dask(cluster) as workers:
-            yield workers
+        with connect(cluster) as client:
+            yield Workers(
+                lambda function, item: client.submit(function, item, pure=False),
+                lambda: max(1, threads(client)),
+            )
         return
     count = jobs or os.cpu_count() or 1
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
@@ -64,20 +68,3 @@ def open_workers(jobs: int | None, cluster: str | None) -> Iterator[Workers]:
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def _dask(address: str) -> Iterator[Workers]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("cluster: this needs Dask: pip install '.[cluster]' in Harken") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cluster: cannot reach {address}: {error}") from None
-    with client:
-        yield Workers(
-            lambda function, item: client.submit(function, item, pure=False),
-            lambda: max(1, sum(client.nthreads().values())),
-        )
