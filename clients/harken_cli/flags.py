@@ -36,6 +36,10 @@ JobsFlag = Annotated[
 ServerFlag = Annotated[
     str | None, _option(_MODEL, "HOST:PORT", "Use a running `harken serve`, and its model.")
 ]
+ClusterFlag = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Decode on the workers of a Dask scheduler."),
+]
 InputDeviceFlag = Annotated[
     str | None, typer.Option(metavar="N|NAME", help="A device's number, or a part of its name.")
 ]

@@ -39,7 +39,9 @@ class Meter:
                     yield file
                 finally:
                     del self._reading[index]
-                    self._read.add(index)
+                    with suppress(OSError):  # A pipe has no size to count.
+                        if file.tell():  # An engine may only note the file, and read it later.
+                            self._read.add(index)
 
     def finish(self, index: int, *, decoded: bool) -> None:
         if not decoded:

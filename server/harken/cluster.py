@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from importlib.metadata import version
 from typing import Any
 
 from harken.api.errors import HarkenError, InputError
@@ -28,8 +29,9 @@ def connect(address: str) -> Iterator[DaskClient]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"cluster: cannot reach {address}: {error}") from None
-    with client:
+    with _quiet(), client:
         try:
+            _check_workers(client)
             if not threads(client):
                 log.warning("%s has no workers yet; waiting for one", address)
             yield client
@@ -40,11 +42,9 @@ def connect(address: str) -> Iterator[DaskClient]:
         except Exception as error:
             if isinstance(error, CancelledError) or client.status != "running":
                 raise HarkenError(f"cluster: lost the scheduler at {address}") from None
-            if isinstance(error, HarkenError) or not _lacks_harken(error):
-                raise
-            raise InputError(
-                "cluster: install this version of Harken on the scheduler and on every worker"
-            ) from None
+            if isinstance(error, RuntimeError) and "during deserialization" in str(error):
+                raise InputError("cluster: the scheduler needs this version of Harken") from None
+            raise
 
 
 def threads(client: DaskClient) -> int:
@@ -52,6 +52,28 @@ def threads(client: DaskClient) -> int:
     return sum(client.nthreads().values())
 
 
-def _lacks_harken(error: Exception) -> bool:
-    """A worker says which module it lacks. A scheduler only says that it cannot read the task."""
-    return "No module named 'harken" in str(error) or "during deserialization" in str(error)
+def _version() -> str:
+    return version("harken")
+
+
+def _check_workers(client: DaskClient) -> None:
+    """A task that it cannot import kills a worker, so ask each one first."""
+    wanted = _version()
+    for worker, found in client.run(_version, on_error="return").items():
+        # Dask gives only the text of an import error. Any other error is a worker that is leaving.
+        if found != wanted and (isinstance(found, str) or "ModuleNotFoundError" in str(found)):
+            raise InputError(f"cluster: the worker {worker} needs Harken {wanted}")
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask's client logs tracebacks for failures that are reported here in a line."""
+    loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +10,7 @@ import typer
 
 from harken import InputError
 from harken_cli.engine import open_engine, try_options
-from harken_cli.flags import DecodingFlags, JobsFlag, ModelFlags, RawFlags, ServerFlag
+from harken_cli.flags import ClusterFlag, DecodingFlags, JobsFlag, ModelFlags, RawFlags, ServerFlag
 from harken_cli.groups import with_groups
 from harken_cli.guesses import Guesses
 from harken_cli.progress import showing_progress
@@ -18,7 +19,9 @@ from harken_cli.terminal import complain, require_piped_input, tell
 from harken_client.formats import TranscriptFormat, render
 
 if TYPE_CHECKING:
-    from harken_client import Recording
+    from harken_cli.cluster.engine import Cluster
+    from harken_cli.engine import Local
+    from harken_client import Client, Recording
     from harken_client.batch import Outcome
 
 
@@ -41,10 +44,13 @@ def transcribe(
     ] = None,
     jobs: JobsFlag = None,
     server: ServerFlag = None,
+    cluster: ClusterFlag = None,
 ) -> None:
     """Transcribe recordings. A bad one is reported, and the rest go on."""
     from harken_client import Batch, find_recordings
 
+    if server is not None and cluster is not None:
+        raise InputError("--cluster, --server: give only one of them")
     options, raw_format = decoding.options(), raw.format()
     require_piped_input(inputs)
     recordings = find_recordings(inputs)
@@ -52,8 +58,17 @@ def transcribe(
         raise InputError(f"--format {format}: several recordings need --output DIR")
     printer, guesses = _Printer(format, inputs, recordings), Guesses()
     counts: Counter[str] = Counter()
-    with open_engine(model, server) as engine:
-        try_options(engine, options, decoding)
+    with ExitStack() as stack:
+        engine: Local | Client | Cluster
+        if cluster is None:
+            engine = stack.enter_context(open_engine(model, server))
+            try_options(engine, options, decoding)
+        else:
+            from harken_cli.cluster.engine import open_cluster
+
+            speakers = {options.speaker or one.speaker for one in recordings}
+            engine = stack.enter_context(open_cluster(cluster, model, decoding, speakers))
+            jobs = jobs or engine.jobs()
         check_speaker(options, server)
         folder = None
         if output:

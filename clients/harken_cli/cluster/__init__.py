@@ -1,0 +1,1 @@
+"""Decoding on the workers of a Dask scheduler."""
