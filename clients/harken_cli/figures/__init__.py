@@ -1,0 +1,1 @@
+"""Drawings of a model. They need Matplotlib: call `canvas.require` before importing them."""
