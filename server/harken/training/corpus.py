@@ -39,13 +39,13 @@ def read_corpus(path: Path) -> list[Recording]:
     return recordings
 
 
-def _key(name: str) -> str:
+def _composed(text: str) -> str:
     """An accent is one character or two, by the system that wrote it."""
-    return unicodedata.normalize("NFC", name)
+    return unicodedata.normalize("NFC", text)
 
 
 def _words(text: str) -> str:
-    return " ".join(text.split())
+    return " ".join(_composed(text).split())
 
 
 def _table(path: Path) -> dict[str, tuple[str, str]]:
@@ -53,7 +53,7 @@ def _table(path: Path) -> dict[str, tuple[str, str]]:
     table = {}
     for number, line in enumerate(read_lines(path), 1):
         if fields := line.split(maxsplit=1):
-            if (name := _key(fields[0])) in table:
+            if (name := _composed(fields[0])) in table:
                 raise InputError(f"{path}, line {number}: {name!r} is listed twice")
             table[name] = (f"{path}, line {number}", "".join(fields[1:]).strip())
     if not table:
@@ -93,7 +93,7 @@ def _segment(place: str, value: str) -> tuple[str, tuple[float, float]]:
         source, start, end = value.split()
         span = (float(start), math.inf if float(end) == -1 else float(end))
         if 0 <= span[0] < span[1]:
-            return _key(source), span
+            return _composed(source), span
     except ValueError:
         pass
     raise InputError(
@@ -110,7 +110,7 @@ def _kaldi(folder: Path) -> Iterator[Recording]:
     )
     for name, (place, text) in _table(folder / "text").items():
         source, span = name, None
-        speaker = _key(speakers.get(name, (place, ""))[1]) if speakers else name
+        speaker = _composed(speakers.get(name, (place, ""))[1]) if speakers else name
         if not speaker:
             raise InputError(f"{place}: {name!r} has no speaker in utt2spk")
         if name in segments:
@@ -126,7 +126,7 @@ def _librispeech(root: Path) -> Iterator[Recording]:
     # macOS leaves a hidden file, which is no text, beside each that it copies.
     for listing in sorted(root.rglob("[!.]*.trans.txt")):
         files = {
-            _key(path.stem): path
+            _composed(path.stem): path
             for path in sorted(listing.parent.iterdir())
             if path.suffix.lower() not in _BESIDE_AUDIO
         }

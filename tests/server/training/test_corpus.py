@@ -56,8 +56,8 @@ def test_kaldi_errors(tmp_path, files, message):
 @pytest.mark.parametrize(
     "typed",
     [
-        {"text": "josé\tGOOD\xa0 DAY \r\n"},
-        {"text": "jose\u0301 GOOD DAY"},
+        {"text": "josé\tCAFÉ\xa0 DAY \r\n"},
+        {"text": "jose\u0301 CAFE\u0301 DAY"},
         {"utt2spk": "jose\u0301 zoe\u0308"},
         {"wav_scp": 'josé "sub/a b.flac"'},
         {"wav_scp": "josé sub\\a b.flac"},
@@ -68,8 +68,8 @@ def test_kaldi_files_as_people_type_them(tmp_path, typed):
     audio = tmp_path / "sub" / "a b.flac"
     audio.parent.mkdir()
     audio.touch()
-    clean = {"wav_scp": "josé sub/a b.flac", "text": "josé GOOD DAY", "utt2spk": "josé zoë"}
-    assert kaldi(tmp_path, **clean | typed) == [Recording("josé", audio, "zoë", "GOOD DAY")]
+    clean = {"wav_scp": "josé sub/a b.flac", "text": "josé CAFÉ DAY", "utt2spk": "josé zoë"}
+    assert kaldi(tmp_path, **clean | typed) == [Recording("josé", audio, "zoë", "CAFÉ DAY")]
 
 
 def test_librispeech_tree(tmp_path):
