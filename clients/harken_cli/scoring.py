@@ -34,10 +34,12 @@ def words(text: str) -> list[str]:
     return _LOOSE_APOSTROPHE.sub(" ", "".join(spaced)).split()
 
 
-def score(pairs: Sequence[tuple[str, str]]) -> Score:
-    """Score a (reference, hypothesis) pair of texts for each recording."""
-    references = [words(reference) for reference, _ in pairs]
-    hypotheses = [words(hypothesis) for _, hypothesis in pairs]
+def score(pairs: Sequence[tuple[str, str] | tuple[list[str], list[str]]]) -> Score:
+    """Score a (reference, hypothesis) pair for each recording: texts, or lists of tokens."""
+    references, hypotheses = (
+        [words(one) if isinstance(one, str) else one for one in (pair[side] for pair in pairs)]
+        for side in (0, 1)
+    )
     counts = list(map(_errors, references, hypotheses))
     wrong, deleted, inserted = (sum(count[kind] for count in counts) for kind in range(3))
     total = sum(map(len, references))
@@ -49,6 +51,12 @@ def score(pairs: Sequence[tuple[str, str]]) -> Score:
         if margin > 0 or all(references):
             interval = (max(wer - margin, 0.0), wer + margin)
     return Score(len(pairs), total, wrong, deleted, inserted, wer, interval)
+
+
+def share_wrong(pairs: Sequence[tuple[list[str], list[str]]]) -> Score:
+    """Like `score`, for labels that are compared place by place."""
+    numbered = [[[f"{at} {one}" for at, one in enumerate(side)] for side in pair] for pair in pairs]
+    return score([(said, heard) for said, heard in numbered])
 
 
 def describe(result: Score) -> str:

@@ -1,13 +1,13 @@
 """A whole Harken backend: three states for each phone, and one Gaussian for each state."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from harken import plugin
-from harken.plugin import Arrays, Floats, Hmms
+from harken.plugin import Arrays, Hmms
 
 STATES = 3
 
@@ -31,35 +31,13 @@ def gaussians(parameters: Arrays) -> "plugin.Mixtures":
     return plugin.Mixtures([stream], np.arange(pdfs))
 
 
-class MonophoneModel(plugin.AcousticModel):
-    mixtures: "plugin.Mixtures"  # Scoring through these is what makes the model adaptable.
-
-    def __init__(self, folder: plugin.ModelFolder) -> None:
-        card, parameters = folder.card, folder.parameters
-        self.recipe, self.phones, self.silence = card.recipe, card.phones, card.silence
-        self.tuning, self.fingerprint = card.tuning, folder.fingerprint
-        self.lexicon = folder.path / plugin.LEXICON
-        self.language_model = folder.path / plugin.LANGUAGE_MODEL
-        self.pdf_count = len(card.phones) * STATES
-        shapes = [np.shape(parameters.get(name, ())) for name in ("means", "variances")]
-        expected = (self.pdf_count, card.recipe.dimension)
-        folder.require(shapes == [expected] * 2, "the Gaussians do not fit model.json")
-        self.mixtures = gaussians(parameters)
-
-    def hmms(self) -> Hmms:
-        return monophones(len(self.phones))
-
-    def score(self, features: Floats) -> Floats:
-        return self.mixtures.score(features)
-
-
-def count(parameters: Arrays, examples: Iterable["plugin.Example"]) -> Arrays:
+def count(parameters: Arrays, examples: Sequence["plugin.Example"]) -> Arrays:
     """The E step, on one shard. Harken runs it on its workers and adds up the results."""
     mixtures = gaussians(parameters)
     pdfs, columns = parameters["means"].shape
     hmms = monophones(pdfs // STATES)
     counts: Arrays = {"score": 0.0, "frames": 0, "moments": np.zeros((pdfs, 2 * columns + 1))}
-    for features, graph in examples:
+    for features, graph, _, _ in examples:
         if found := plugin.occupancy(graph, hmms, mixtures.score(features)):
             counts["score"] += found.score
             counts["frames"] += len(features)
@@ -94,7 +72,12 @@ class MonophoneBackend(plugin.Backend):
         return plugin.backend_of(folder) == "monophone"
 
     def load(self, folder: Path) -> plugin.AcousticModel:
-        return MonophoneModel(plugin.read_folder(folder))
+        stored = plugin.read_folder(folder)
+        phones = len(stored.card.phones)
+        shape = (phones * STATES, stored.card.recipe.dimension)
+        means, variances = stored.array("means", shape), stored.array("variances", shape, 1e-9)
+        mixtures = gaussians({"means": means, "variances": variances})
+        return plugin.MixtureModel.trained(stored, monophones(phones), mixtures)
 
     def trainer(self, settings: Mapping[str, object]) -> plugin.Trainer:
         if settings:

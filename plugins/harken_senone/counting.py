@@ -1,6 +1,6 @@
 """The counts of one shard. These functions run on the workers."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,19 +12,16 @@ def _triphone_numbers(contexts: Ints, phones: int) -> Ints:
     return np.ravel_multi_index(tuple(contexts[:, 1:].T), (phones,) * 3)
 
 
-def survey(parameters: Arrays, examples: Iterable[Example]) -> Arrays:
-    """The moments of all frames, and which triphones the transcripts allow."""
+def survey(parameters: Arrays, examples: Sequence[Example]) -> Arrays:
+    """Which triphones the transcripts allow."""
     phones = int(parameters["phones"])
-    counts: Arrays = {"frames": 0, "sum": 0.0, "squares": 0.0, "seen": np.zeros(phones**3)}
-    for features, graph in examples:
-        counts["frames"] += len(features)
-        counts["sum"] += features.sum(axis=0, dtype=np.float64)
-        counts["squares"] += (features**2).sum(axis=0, dtype=np.float64)
-        counts["seen"][_triphone_numbers(graph.contexts, phones)] = 1
-    return counts
+    seen = np.zeros(phones**3)
+    for example in examples:
+        seen[_triphone_numbers(example.graph.contexts, phones)] = 1
+    return {"seen": seen}
 
 
-def _count(parameters: Arrays, examples: Iterable[Example], by_triphone: bool) -> Arrays:
+def _count(parameters: Arrays, examples: Sequence[Example], by_triphone: bool) -> Arrays:
     hmms, mixtures = hmms_of(parameters), mixtures_of(parameters)
     streams, phones, densities, width = parameters["means"].shape
     states, seen = hmms.pdfs.shape[1], parameters["seen"]
@@ -36,11 +33,11 @@ def _count(parameters: Arrays, examples: Iterable[Example], by_triphone: bool) -
         "moments": np.zeros((streams, phones, densities, 2 * width + 1)),
         "transitions": np.zeros_like(parameters["transitions"], np.float64),
     }
-    for features, graph in examples:
+    for features, graph, *_ in examples:
         found = occupancy(graph, hmms, mixtures.score(features))
         if found is None:
             continue
-        counts["score"] += found.score
+        counts["score"] += found.score + mixtures.volume * len(features)
         counts["frames"] += len(features)
         np.add.at(counts["transitions"], graph.contexts[:-1, 2], found.transitions)
         triphone = _triphone_numbers(graph.contexts, phones)[found.node]
@@ -51,7 +48,7 @@ def _count(parameters: Arrays, examples: Iterable[Example], by_triphone: bool) -
         pdfs, row, weight = pdfs[order], row[order], found.weight[order]
         starts = np.flatnonzero(np.diff(row, prepend=-1))
         terms = mixtures.terms(features[found.frame[order]])
-        runs, shares = density_shares(mixtures, terms, pdfs, weight)
+        runs, shares, _ = density_shares(mixtures, terms, pdfs, weight)
         for stream, (own, share) in enumerate(zip(terms, shares, strict=True)):
             counts["weights"][stream, row[starts]] += np.add.reduceat(share, starts)
             for codebook, run in runs:
@@ -59,11 +56,11 @@ def _count(parameters: Arrays, examples: Iterable[Example], by_triphone: bool) -
     return counts
 
 
-def count_senones(parameters: Arrays, examples: Iterable[Example]) -> Arrays:
+def count_senones(parameters: Arrays, examples: Sequence[Example]) -> Arrays:
     """Baum-Welch."""
     return _count(parameters, examples, by_triphone=False)
 
 
-def count_triphones(parameters: Arrays, examples: Iterable[Example]) -> Arrays:
+def count_triphones(parameters: Arrays, examples: Sequence[Example]) -> Arrays:
     """Likewise, but with weights for each state of each triphone that was seen."""
     return _count(parameters, examples, by_triphone=True)

@@ -8,14 +8,13 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from harken.plugin import Arrays, Floats, Session, Stage, Trainer
+from harken.plugin import Arrays, Floats, Ints, Session, Stage, Trainer, bootstrap, normalised
 from harken_senone.counting import count_senones, count_triphones, survey
 from harken_senone.trained import STORED
 from harken_senone.tying import tie_states
 
 _EARLY_FRAMES = 150_000
-_VARIANCE_FLOOR = 0.01
-"""As a share of the variance of all frames."""
+_VARIANCE_FLOOR = 0.02
 _GAUSSIAN_PRIOR = 3.0
 _WEIGHT_PRIOR = 10.0
 """Frames. A senone's weights lean on its phone's."""
@@ -27,24 +26,17 @@ class SenoneSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     states: Literal[3, 5] = 3
+    streams: Literal[1, 3] = 1
+    tying: Literal["states", "triphones"] = "states"
     senones: int | None = Field(default=None, ge=1, le=50_000)
     densities: int | None = Field(default=None, ge=2, le=512)
 
-    _as_number = field_validator("states", mode="before")(lambda value: int(value))
+    _as_number = field_validator("states", "streams", mode="before")(lambda value: int(value))
 
 
-def _normalised(counts: Floats) -> Floats:
-    return (counts / np.maximum(counts.sum(axis=-1, keepdims=True), 1e-30)).astype(np.float32)
-
-
-def flat_start(counts: Arrays, phones: int, states: int, streams: int) -> Arrays:
-    """Every Gaussian is that of all frames, and each state has one of its phone's to itself."""
-    mean = counts["sum"] / counts["frames"]
-    variance = np.maximum(counts["squares"] / counts["frames"] - mean**2, 1e-6)
-    shape = (streams, phones, states, len(mean) // streams)
-    means, variances = (
-        one.reshape(streams, 1, 1, -1).astype(np.float32) for one in (mean, variance)
-    )
+def flat_start(transform: Floats, seen: Ints, phones: int, states: int, streams: int) -> Arrays:
+    """Every Gaussian is the same, and each state has one of its phone's to itself."""
+    shape = (streams, phones, states, transform.shape[1] // streams)
     # Left to right. With five states it is a Bakis model, which can skip one.
     moves = 0.7 * np.eye(states + 1) + 0.3 * np.eye(states + 1, k=1)
     moves += 0.1 * np.eye(states + 1, k=2) * (states > 3)
@@ -54,18 +46,18 @@ def flat_start(counts: Arrays, phones: int, states: int, streams: int) -> Arrays
         "senone": np.broadcast_to(own, (phones, phones, phones, states)).copy(),
         "codebook": np.arange(phones).repeat(states),
         "weights": np.tile(np.eye(states, dtype=np.float32), (streams, phones, 1)),
-        "means": np.broadcast_to(means, shape).copy(),
-        "variances": np.broadcast_to(variances, shape).copy(),
-        "transitions": np.tile(_normalised(moves), (phones, 1, 1)),
-        "floor": _VARIANCE_FLOOR * variances,
-        "seen": np.flatnonzero(counts["seen"]),
+        "means": np.zeros(shape, np.float32),
+        "variances": np.ones(shape, np.float32),
+        "transitions": np.tile(normalised(moves), (phones, 1, 1)),
+        "transform": transform,
+        "seen": seen,
     }
 
 
 def _weights(parameters: Arrays, counts: Floats, prior: float) -> Floats:
     by_phone = np.zeros((len(counts), len(parameters["transitions"]), counts.shape[2]))
     np.add.at(by_phone.swapaxes(0, 1), parameters["codebook"], counts.swapaxes(0, 1))
-    return _normalised(counts + prior * _normalised(by_phone + 1e-3)[:, parameters["codebook"]])
+    return normalised(counts + prior * normalised(by_phone + 1e-3)[:, parameters["codebook"]])
 
 
 def maximise(
@@ -80,9 +72,9 @@ def maximise(
     allowed = parameters["transitions"] > 0
     return parameters | {
         "means": means.astype(np.float32),
-        "variances": np.maximum(second / frames - means**2, parameters["floor"]).astype(np.float32),
+        "variances": np.maximum(second / frames - means**2, _VARIANCE_FLOOR).astype(np.float32),
         "weights": _weights(parameters, counts["weights"], prior),
-        "transitions": _normalised((counts["transitions"] + 1) * allowed),
+        "transitions": normalised((counts["transitions"] + 1) * allowed),
     }
 
 
@@ -104,15 +96,15 @@ def grow(size: int, parameters: Arrays, counts: Arrays, rng: np.random.Generator
     means[:, :, old:] += nudge
     children = (parent[..., None] == parent[:, :, None, :]).sum(axis=3)
     weights = np.take_along_axis(new["weights"], parent[:, new["codebook"]], 2)
-    weights = _normalised(weights / children[:, new["codebook"]])
+    weights = normalised(weights / children[:, new["codebook"]])
     return new | {"means": means, "variances": variances, "weights": weights}
 
 
-def tie(wanted: int, parameters: Arrays, counts: Arrays, _: object) -> Arrays:
+def tie(wanted: int, whole: bool, parameters: Arrays, counts: Arrays, _: object) -> Arrays:
     streams, phones, densities, _ = parameters["means"].shape
     triphones = np.column_stack(np.unravel_index(parameters["seen"], (phones,) * 3))
     by_state = counts["weights"].swapaxes(0, 1).reshape(len(triphones), -1, streams, densities)
-    senone, codebook, pooled = tie_states(triphones, by_state, phones, wanted)
+    senone, codebook, pooled = tie_states(triphones, by_state, phones, wanted, whole)
     tied = parameters | {"senone": senone, "codebook": codebook}
     return maximise(tied, counts | {"weights": pooled.swapaxes(0, 1)})
 
@@ -123,14 +115,17 @@ class SenoneTrainer(Trainer):
 
     def train(self, session: Session) -> Arrays:
         phones, states = len(session.phones), self.settings.states
-        corpus = session.total(survey, {"phones": np.array(phones)})
-        frames = float(corpus["frames"])
-        densities = self.settings.densities or int(np.clip(math.sqrt(frames) / 8, 8, 128))
+        seen = np.flatnonzero(session.total(survey, {"phones": np.array(phones)})["seen"])
+        streams, frames = self.settings.streams, session.frames
+        start, stages = bootstrap(
+            session, lambda first: flat_start(first["transform"], seen, phones, states, streams)
+        )
+        densities = self.settings.densities or int(np.clip(math.sqrt(frames) / 16, 8, 64))
         senones = self.settings.senones or round(1.5 * math.sqrt(frames))
 
         # At first no state may lean on its phone, or a phone's states would never differ.
         apart = functools.partial(maximise, prior=1e-3)
-        stages = [Stage("phones", count_senones, apart, _EARLY_FRAMES)] * 6
+        stages += [Stage("flat start", count_senones, apart, _EARLY_FRAMES)] * 6
         size: int = states
         while size < densities:
             size = min(2 * size, densities)
@@ -144,12 +139,14 @@ class SenoneTrainer(Trainer):
                 )
             )
             stages += [Stage(f"{size} densities", count_senones, maximise, limit)] * 2
+        whole = self.settings.tying == "triphones"
         # The second tying sees counts from alignments that already know about context.
         for _ in range(2):
-            stages.append(Stage("clustering", count_triphones, functools.partial(tie, senones)))
+            stages.append(
+                Stage("clustering", count_triphones, functools.partial(tie, senones, whole))
+            )
             stages += [Stage("senones", count_senones, maximise)] * 2
-        streams = 1 + len(session.recipe.deltas)
-        return session.run(lambda: flat_start(corpus, phones, states, streams), stages)
+        return session.run(start, stages)
 
     def absorb(self, session: Session, parameters: Arrays) -> Arrays:
         parameters = maximise(

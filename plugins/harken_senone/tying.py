@@ -47,14 +47,24 @@ def _place(
     return fit.argmax(axis=2)
 
 
-def tie_states(triphones: Ints, counts: Floats, phones: int, wanted: int) -> Tying:
+def tie_states(
+    triphones: Ints, counts: Floats, phones: int, wanted: int, whole: bool = False
+) -> Tying:
     """`triphones` are rows of (left, phone, right); `counts` are (triphones, states, streams,
-    densities). States share a senone only within a phone, whose codebook they use, and a place."""
-    states = counts.shape[1]
+    densities). States share a senone only within a phone, whose codebook they use, and a place.
+
+    With `whole`, triphones are clustered with all their states: the paper's baseline.
+    """
+    _, states, streams, densities = counts.shape
+    if whole:
+        joined = counts.reshape(len(counts), 1, states * streams, densities)
+        cluster, codebook, totals = tie_states(triphones, joined, phones, wanted // states)
+        senone = cluster * states + np.arange(states, dtype=np.int32)
+        return Tying(senone, codebook.repeat(states), totals.reshape(-1, streams, densities))
     groups = []
     for phone, state in np.ndindex(phones, states):
         rows = np.flatnonzero(triphones[:, 1] == phone)
-        frames = counts[rows, state, 0].sum(axis=1)
+        frames = counts[rows, state].sum(axis=2).mean(axis=1)
         order = np.argsort(-frames, kind="stable")[:_MOST_ELEMENTS]
         elements = rows[order[frames[order] >= _LEAST_FRAMES]]
         groups.append(

@@ -3,70 +3,114 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from harken.acoustic.contract import AcousticModel, Backend, Hmms, Position, Trainer, Tuning
-from harken.acoustic.folder import LANGUAGE_MODEL, LEXICON, ModelFolder, backend_of, read_folder
+from harken.acoustic.contract import (
+    AcousticModel,
+    Backend,
+    Hmms,
+    Position,
+    Segments,
+    Substates,
+    Trainer,
+    Tuning,
+    triphone_hmms,
+)
+from harken.acoustic.folder import ModelFolder, backend_of, read_folder
 from harken.api.errors import InputError, ModelError
 from harken.api.validation import validated
 from harken.arrays import Arrays, Floats, Ints
 from harken.binary import BinaryReader
 from harken.cache import cached_arrays, fingerprint
-from harken.features.narrowing import narrow
 from harken.features.recipe import DELTA, DOUBLE_DELTA, FeatureRecipe
 from harken.textfile import read_lines
 
 if TYPE_CHECKING:
-    from harken.acoustic.mixtures import Mixtures, MixtureStream
+    from harken.acoustic.mixtures import Blend, Mixtures, MixtureStream
+    from harken.acoustic.model import MixtureModel
+    from harken.kernel import kernel, step
     from harken.learning.statistics import density_shares
+    from harken.training.bootstrap import align_example, bootstrap, left_to_right, segments_of
     from harken.training.forward_backward import occupancy
+    from harken.training.gaussians import (
+        count_gaussians,
+        decorrelate,
+        maximise_gaussians,
+        normalised,
+        own_mixtures,
+        split_gaussians,
+    )
+    from harken.training.rivals import Rivals, count_pronunciations
     from harken.training.session import Session, Stage
     from harken.training.shards import Example
 
 __all__ = [
     "DELTA",
     "DOUBLE_DELTA",
-    "LANGUAGE_MODEL",
-    "LEXICON",
     "AcousticModel",
     "Arrays",
     "Backend",
     "BinaryReader",
+    "Blend",
     "Example",
     "FeatureRecipe",
     "Floats",
     "Hmms",
     "InputError",
     "Ints",
+    "MixtureModel",
     "MixtureStream",
     "Mixtures",
     "ModelError",
     "ModelFolder",
     "Position",
+    "Rivals",
+    "Segments",
     "Session",
     "Stage",
+    "Substates",
     "Trainer",
     "Tuning",
+    "align_example",
     "backend_of",
+    "bootstrap",
     "cached_arrays",
+    "count_gaussians",
+    "count_pronunciations",
+    "decorrelate",
     "density_shares",
     "fingerprint",
-    "narrow",
+    "kernel",
+    "left_to_right",
+    "maximise_gaussians",
+    "normalised",
     "occupancy",
+    "own_mixtures",
     "read_folder",
     "read_lines",
+    "segments_of",
+    "split_gaussians",
+    "step",
+    "triphone_hmms",
     "validated",
 ]
 
-# These load Numba, which listing the backends should not.
-_COMPILED = {
-    **dict.fromkeys(["Mixtures", "MixtureStream"], "harken.acoustic.mixtures"),
-    **dict.fromkeys(["Session", "Stage"], "harken.training.session"),
-    "Example": "harken.training.shards",
-    "density_shares": "harken.learning.statistics",
-    "occupancy": "harken.training.forward_backward",
-}
+# These load Numba, which listing the backends should not. The lightest come first.
+_COMPILED = (
+    "acoustic.mixtures",
+    "acoustic.model",
+    "kernel",
+    "learning.statistics",
+    "training.bootstrap",
+    "training.forward_backward",
+    "training.gaussians",
+    "training.rivals",
+    "training.session",
+    "training.shards",
+)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _COMPILED:
-        raise AttributeError(f"module 'harken.plugin' has no attribute {name!r}")
-    return getattr(import_module(_COMPILED[name]), name)
+    if name in __all__:
+        for home in _COMPILED:
+            if found := getattr(import_module(f"harken.{home}"), name, None):
+                return found
+    raise AttributeError(f"module 'harken.plugin' has no attribute {name!r}")

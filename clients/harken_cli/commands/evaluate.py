@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from harken import InputError
 from harken.manifest import Row, read_manifest
 from harken_cli.engine import open_engine, try_options
 from harken_cli.flags import (
@@ -22,6 +23,7 @@ from harken_cli.flags import (
 )
 from harken_cli.groups import with_groups
 from harken_cli.guesses import Guesses
+from harken_cli.phones import evaluate_phones
 from harken_cli.progress import showing_progress
 from harken_cli.scoring import NORMALISATION, Score, describe, score
 from harken_cli.stored import check_speaker
@@ -47,12 +49,26 @@ def evaluate(
     format: FormatFlag = Format.TEXT,
     jobs: JobsFlag = None,
     server: ServerFlag = None,
+    phones: Annotated[bool, typer.Option("--phones", help="Recognise phones, not words.")] = False,
+    decoder: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For --phones: search, or the model's own.")
+    ] = None,
+    classify: Annotated[
+        bool, typer.Option("--classify", help="Classify phones whose times are known.")
+    ] = False,
 ) -> None:
     """Measure the word error rate and speed on recordings with known text."""
     from harken_client import Batch, Recording
 
     options, raw_format = decoding.options(), raw.format()
     rows = read_manifest(manifest, need_text=True)
+    if decoder and not phones:
+        raise InputError("--decoder: it goes with --phones")
+    if phones or classify:
+        if server or (phones and classify) or decoding != DecodingFlags():
+            raise InputError("--phones, --classify: give one, with no server or decoding options")
+        failed = evaluate_phones(rows, model, raw_format, decoder, classify, format)
+        raise typer.Exit(int(failed > 0))
     heard: list[tuple[Row, str]] = []
     seconds, guesses = 0.0, Guesses()
     with open_engine(model, server) as engine:

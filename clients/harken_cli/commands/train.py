@@ -25,6 +25,9 @@ def train(
         Path | None,
         typer.Option(metavar="FILE", help="Or: more sentences for a trigram of the transcripts."),
     ] = None,
+    alignments: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Phone times, as CTM, for splitmerge.")
+    ] = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A backend's setting.")
     ] = None,
@@ -47,6 +50,7 @@ def train(
         lexicon=lexicon,
         lm=lm,
         text=text,
+        alignments=alignments,
         settings=dict(one.partition("=")[::2] for one in settings or ()),
         sample_rate=sample_rate,
         seed=seed,

@@ -9,6 +9,7 @@ from harken.plugin import (
     Floats,
     Hmms,
     Ints,
+    MixtureModel,
     Mixtures,
     MixtureStream,
     ModelError,
@@ -17,7 +18,6 @@ from harken.plugin import (
     fingerprint,
 )
 from harken_senone import default
-from harken_senone.model import SenoneModel
 from harken_senone.sphinx import parameters
 from harken_senone.sphinx.definition import Definition, read_definition
 from harken_senone.sphinx.feature_params import read_feature_params, split_stream
@@ -96,7 +96,7 @@ def _read_arrays(folder: Path) -> dict[str, Any]:
     }
 
 
-def load_sphinx_model(folder: Path) -> SenoneModel:
+def load_sphinx_model(folder: Path) -> MixtureModel:
     names = [*_REQUIRED, *(name for name in _OPTIONAL if (folder / name).exists())]
     key = fingerprint(*(folder / name for name in names))
     arrays = cached_arrays(
@@ -123,7 +123,7 @@ def load_sphinx_model(folder: Path) -> SenoneModel:
     means, variances = (np.split(arrays[name], ends, axis=2) for name in ("means", "variances"))
     streams = map(MixtureStream, columns, means, variances, arrays["weights"])
     phones = tuple(arrays["phones"].tolist())
-    return SenoneModel(
+    return MixtureModel(
         recipe=recipe,
         phones=phones,
         silence=phones.index("SIL"),

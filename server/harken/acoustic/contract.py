@@ -47,6 +47,29 @@ class Hmms(NamedTuple):
     and column S leaves it. An HMM takes at least one frame, so [S, S] is not used."""
 
 
+def triphone_hmms(pdfs: Ints, transitions: Floats) -> Hmms:
+    """From `pdfs` (left, phone, right, S) and each phone's transitions. Position plays no part."""
+    numbers = np.arange(pdfs[..., 0].size).reshape(pdfs.shape[:3])
+    of_phone = np.broadcast_to(numbers, (len(Position), *numbers.shape))
+    phone = np.indices(numbers.shape)[1].ravel()
+    return Hmms(of_phone, pdfs.reshape(-1, pdfs.shape[3]), phone, transitions)
+
+
+class Segments(NamedTuple):
+    """A recording's phones, pauses included."""
+
+    phone: Ints
+    edges: Ints
+    """Segment i covers the frames edges[i] <= t < edges[i + 1]."""
+    state: Ints
+    """Each frame's, within its phone."""
+
+    def contexts(self, silence: int) -> Ints:
+        """(3, segments): the phones before, the phones, and the phones after."""
+        padded = np.pad(self.phone, 1, constant_values=silence)
+        return np.stack([padded[:-2], self.phone, padded[2:]])
+
+
 class Substates(NamedTuple):
     """How often each move into, among and out of a phone's K states is made, in any unit."""
 
@@ -71,7 +94,7 @@ class Tuning(Settings):
     next_word: float = -15.0
     """A typical word's weighted score. It steers pruning, and changes no path's score."""
     beam: float = Field(default=100.0, gt=0)
-    word_beam: float = 70.0
+    word_beam: float = Field(default=70.0, gt=0)
     """Only words that end this close to the best token are continued."""
     max_active: int = Field(default=4000, ge=1, le=200_000)
 
@@ -101,6 +124,8 @@ class AcousticModel(ABC):
     """Likewise."""
     mixtures: "Mixtures | None" = None
     """If the model's scores come from these, Harken can adapt it to a speaker."""
+    phone_decoders: tuple[str, ...] = ()
+    """The names of its own ways to recognise phones, the best first."""
 
     @abstractmethod
     def hmms(self) -> Hmms:
@@ -124,6 +149,14 @@ class AcousticModel(ABC):
         adapted.mixtures = mixtures
         return adapted
 
+    def decode_phones(self, features: Floats, decoder: str) -> Ints:
+        """Each frame's phone, by one of `phone_decoders`."""
+        raise NotImplementedError
+
+    def classify_phones(self, features: Floats, edges: Ints) -> Ints | None:
+        """The phone of each segment edges[i] <= t < edges[i + 1], if the model has a classifier."""
+        return None
+
     def substates(self, phone: int) -> Substates | None:
         """For drawing, if the model has learned a phone's structure. Otherwise its HMM is drawn."""
         return None
@@ -136,6 +169,9 @@ class AcousticModel(ABC):
 
 class Trainer(ABC):
     """A way to train. Its `repr` must show its settings, since checkpoints are kept by it."""
+
+    takes_alignments = False
+    """Whether it reads the user's alignments from `Example.notes`."""
 
     def recipe(self, sample_rate: int) -> FeatureRecipe:
         window = FeatureRecipe.model_fields["window"].default

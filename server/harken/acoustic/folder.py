@@ -1,10 +1,11 @@
 """A trained model on disk: `model.json`, `parameters.npz`, a lexicon and a language model."""
 
+import collections
 import json
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, ValidationError
@@ -22,9 +23,10 @@ MAX_BYTES = 4 << 30
 
 
 class CurvePoint(Settings):
-    """Log likelihoods for each frame, before a pass of training."""
+    """The mean log likelihood of a frame, or the mean loss, before a pass of training."""
 
     stage: str
+    measure: Literal["likelihood", "loss"] = "likelihood"
     training: float
     held_out: float | None = None
 
@@ -49,26 +51,51 @@ class ModelFolder(NamedTuple):
         if not condition:
             raise ModelError(f"{self.path / PARAMETERS}: {problem}")
 
+    def array(
+        self, name: str, shape: tuple[int | None, ...], low: float = -1e9, high: float = 1e9
+    ) -> Any:
+        """A parameter of that shape (None is any size but 0), with values from `low` to `high`.
+        It is int32 if both bounds are integers, and otherwise float32."""
+        self.require(name in self.parameters, f"{name} is missing")
+        array, whole = self.parameters[name], isinstance(low + high, int)
+        self.require(array.dtype.kind == ("i" if whole else "f"), f"{name} has the wrong type")
+        sizes = zip(array.shape, shape, strict=False)
+        fits = array.ndim == len(shape) and all(n == (wanted or n or 1) for n, wanted in sizes)
+        self.require(fits, f"{name} does not fit the other arrays or model.json")
+        self.require(low <= array.min() and array.max() <= high, f"{name} is out of range")
+        return array.astype(np.int32 if whole else np.float32, copy=False)
+
+
+def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = collections.Counter(name for name, _ in pairs)
+    if len(names) < len(pairs):
+        raise ValueError(f"{names.most_common(1)[0][0]!r} is given twice")
+    return dict(pairs)
+
 
 def _card_fields(folder: Path) -> dict[str, Any]:
     try:
-        fields = json.loads("\n".join(read_lines(folder / CARD, ModelError)))
+        fields = json.loads(
+            "\n".join(read_lines(folder / CARD, ModelError)), object_pairs_hook=_once
+        )
     except (ValueError, RecursionError) as error:
         raise ModelError(f"{folder / CARD}: not JSON: {error}") from None
-    if not isinstance(fields, dict):
-        raise ModelError(f"{folder / CARD}: not a model's description")
+    if not isinstance(fields, dict) or "backend" not in fields:
+        raise ModelError(f"{folder / CARD}: not a model's description: it names no backend")
     return fields
 
 
 def backend_of(folder: Path) -> str | None:
     """The backend that trained a folder, or None if it is no trained model."""
-    return str(_card_fields(folder).get("backend")) if (folder / CARD).exists() else None
+    return str(_card_fields(folder)["backend"]) if (folder / CARD).exists() else None
 
 
 def read_folder(folder: Path) -> ModelFolder:
     fields = _card_fields(folder)
-    if fields.get("version") != VERSION:
-        raise ModelError(f"{folder / CARD}: format {fields.get('version')} needs a newer Harken")
+    if not isinstance(version := fields.get("version"), int) or version < 1:
+        raise ModelError(f"{folder / CARD}: version: it must be a whole number, from 1")
+    if version > VERSION:
+        raise ModelError(f"{folder / CARD}: format {version} needs a newer Harken")
     try:
         card = ModelCard.model_validate(fields)
     except ValidationError as error:

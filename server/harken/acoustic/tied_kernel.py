@@ -123,7 +123,7 @@ def score_tied(
             column += LANES
 
 
-def _aligned(values: np.ndarray) -> np.ndarray:
+def aligned(values: np.ndarray) -> np.ndarray:
     """A copy that starts on a cache line, so that no vector load straddles two."""
     room = np.empty(values.nbytes + 64, np.uint8)
     start = -room.ctypes.data % 64
@@ -142,14 +142,23 @@ def _padded(densities: int) -> int:
     return -(-densities // LANES) * LANES
 
 
-def pack_polynomials(polynomials: Sequence[Floats]) -> Floats:
+def _pack_polynomials(polynomials: Sequence[Floats]) -> Floats:
     """From each stream's (codebooks, densities, terms)."""
     codebooks, densities, _ = polynomials[0].shape
     ends = np.cumsum([one.shape[2] for one in polynomials])
     joined = np.zeros((codebooks, _padded(densities), ends[-1]), np.float32)
     joined[:, densities:, ends - 1] = ABSENT
     joined[:, :densities] = np.concatenate(polynomials, axis=2)
-    return _aligned(joined.reshape(codebooks, -1, LANES, ends[-1]).swapaxes(2, 3))
+    return aligned(joined.reshape(codebooks, -1, LANES, ends[-1]).swapaxes(2, 3))
+
+
+def _first_terms(polynomials: Sequence[Floats]) -> Ints:
+    return np.cumsum([0] + [one.shape[2] for one in polynomials])
+
+
+def with_polynomials(model: Packed, polynomials: Sequence[Floats]) -> Packed:
+    packed = _pack_polynomials(polynomials)
+    return model._replace(first_term=_first_terms(polynomials), polynomials=packed)
 
 
 def pack(polynomials: Sequence[Floats], weights: Sequence[Floats], codebook: Ints) -> Packed:
@@ -163,11 +172,11 @@ def pack(polynomials: Sequence[Floats], weights: Sequence[Floats], codebook: Int
     for stream, values in enumerate(weights):
         table[place, stream, :densities] = _as_bytes(values)
     return Packed(
-        np.cumsum([0] + [one.shape[2] for one in polynomials]),
-        pack_polynomials(polynomials),
+        _first_terms(polynomials),
+        _pack_polynomials(polynomials),
         first_pdf,
         first_weights,
-        _aligned(np.moveaxis(table.reshape(shape), 1, 3)),
+        aligned(np.moveaxis(table.reshape(shape), 1, 3)),
     )
 
 

@@ -15,8 +15,6 @@ LOOK_AHEAD_SECONDS = 15.0
 """How far decoding trails the audio when it need not be live."""
 WARM_UP_SECONDS = 1.0
 """A live stream's first speech waits for this much activity, or for a pause."""
-PRIOR_SECONDS = 1.5
-"""The recipe's typical mean weighs as much as this much activity."""
 
 
 class MeanNormaliser:
@@ -62,7 +60,7 @@ class MeanNormaliser:
         mean = self._sum / max(self._count, 1)
         if self._recipe.typical_mean:
             # The first cepstrum is the recording level, of which nothing is typical.
-            prior = PRIOR_SECONDS * self._recipe.frame_rate
+            prior = self._recipe.typical_seconds * self._recipe.frame_rate
             typical = np.array(self._recipe.typical_mean)
             mean[1:] = ((self._sum + prior * typical) / (self._count + prior))[1:]
         return mean

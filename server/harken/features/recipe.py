@@ -37,6 +37,8 @@ class FeatureRecipe(Settings):
     subtract_mean: bool = True
     typical_mean: tuple[float, ...] | None = None
     """The cepstral mean to expect before a stream has said much."""
+    typical_seconds: float = Field(default=1.5, gt=0, le=1000)
+    """`typical_mean` weighs as much as this much activity."""
     deltas: tuple[Taps, ...] = (DELTA, DOUBLE_DELTA)
 
     @property

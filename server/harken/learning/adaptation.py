@@ -9,7 +9,7 @@ import functools
 import numpy as np
 
 from harken.acoustic.mixtures import Mixtures, MixtureStream
-from harken.arrays import Floats
+from harken.arrays import Floats, Ints
 from harken.learning.statistics import Statistics, StreamStatistics
 
 # Priors, in frames.
@@ -67,35 +67,32 @@ def _feature_transform(frames: float, products: Floats, scatter: Floats) -> Floa
 
 
 def _regress(
-    inputs: Floats, counts: Floats, residuals: Floats, slope: float, offset: float
+    means: Floats, counts: Floats, residuals: Floats, slope: float, offset: float
 ) -> Floats:
-    """MLLR with a ridge, for each class along the first axis. Returns the means' moves."""
-    weighted = (inputs * counts).swapaxes(1, 2)
-    prior = np.diag([slope] * (inputs.shape[2] - 1) + [offset]).astype(np.float32)
-    return inputs @ np.linalg.solve(weighted @ inputs + prior, inputs.swapaxes(1, 2) @ residuals)
+    """MLLR with a ridge, for one class of Gaussians, a row each. Returns their means' moves."""
+    centred = means - means.mean(axis=0)
+    inputs = _extended(centred / (centred.std(axis=0) + 1e-6))
+    prior = np.diag([slope] * means.shape[1] + [offset]).astype(np.float32)
+    return inputs @ np.linalg.solve((inputs * counts).T @ inputs + prior, inputs.T @ residuals)
 
 
-def _standardised(means: Floats) -> Floats:
-    centred = means - means.mean(axis=1, keepdims=True)
-    return _extended(centred / (centred.std(axis=1, keepdims=True) + 1e-6))
-
-
-def _adapt_means(stream: MixtureStream, statistics: StreamStatistics, transform: Floats) -> Floats:
-    """One regression for all Gaussians, one for each codebook, then MAP (Gauvain and Lee 1994)."""
-    counts = statistics.sums[:, :, -1:]
-    observed = statistics.sums @ transform.T.astype(np.float32)
-    means = stream.means.astype(np.float32)
-    stages = (
-        (1, GLOBAL_PRIOR, GLOBAL_PRIOR),
-        (len(means), PHONE_SLOPE_PRIOR, PHONE_OFFSET_PRIOR),
-    )
-    for classes, slope, offset in stages:
-        own, count, residual = (
-            one.reshape(classes, -1, one.shape[2])
-            for one in (stream.means, counts, observed - counts * means)
+def _adapt_means(
+    stream: MixtureStream, classes: Ints, statistics: StreamStatistics, transform: Floats
+) -> Floats:
+    """One regression for all Gaussians, one for each class, then MAP (Gauvain and Lee 1994)."""
+    codebook, density = np.nonzero(np.isfinite(stream.variances[:, :, 0]))
+    sums, start = statistics.sums[codebook, density], stream.means[codebook, density]
+    counts, observed = sums[:, -1:], sums @ transform.T.astype(np.float32)
+    means = start + _regress(start, counts, observed - counts * start, GLOBAL_PRIOR, GLOBAL_PRIOR)
+    residuals = observed - counts * means
+    order = np.argsort(classes[codebook], kind="stable")
+    for own in np.split(order, np.flatnonzero(np.diff(classes[codebook[order]])) + 1):
+        means[own] += _regress(
+            start[own], counts[own], residuals[own], PHONE_SLOPE_PRIOR, PHONE_OFFSET_PRIOR
         )
-        means += _regress(_standardised(own), count, residual, slope, offset).reshape(means.shape)
-    return (observed + GAUSSIAN_PRIOR * means) / (counts + GAUSSIAN_PRIOR)
+    adapted = stream.means.astype(np.float32)
+    adapted[codebook, density] = (observed + GAUSSIAN_PRIOR * means) / (counts + GAUSSIAN_PRIOR)
+    return adapted
 
 
 def adapt_mixtures(
@@ -113,5 +110,5 @@ def adapt_mixtures(
             every.scatter + TRANSFORM_PRIOR * scatter,
         )
         joint[np.ix_(np.append(stream.columns, dimension), stream.columns)] = transform.T
-        streams.append(stream._replace(means=_adapt_means(stream, own, transform)))
+        streams.append(stream._replace(means=_adapt_means(stream, base.classes, own, transform)))
     return base.moved(streams, joint)

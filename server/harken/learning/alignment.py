@@ -1,11 +1,11 @@
 """From a path's words to its phones and HMM states."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from harken.acoustic.contract import AcousticModel, Position
+from harken.acoustic.contract import AcousticModel, Position, Segments
 from harken.arrays import Floats, Ints
 from harken.kernel import kernel
 from harken.language.lexicon import Pronunciation
@@ -21,6 +21,7 @@ class StateAlignment(NamedTuple):
     phones: tuple[int, ...]
     place: Ints
     """Each frame's index in `phones`."""
+    state: Ints
     pdf: Ints
 
 
@@ -78,18 +79,40 @@ def align_word(scores: Floats, chain: Ints, phones: Phones) -> tuple[float, Ints
     ), states
 
 
-def align_states(
-    path: list[Step], features: Floats, vocabulary: Vocabulary, model: AcousticModel
-) -> Iterator[StateAlignment]:
-    """Align each step in its own frames. Noises count as pauses; a word cut short is skipped."""
+def chains_of(
+    path: list[Step], vocabulary: Vocabulary
+) -> Iterator[tuple[Step, Pronunciation, Ints]]:
+    """Each step with its phones, and their HMMs in context. Noises count as pauses."""
     phones = vocabulary.phones
     pause = (phones.silence,)
     spoken = [vocabulary.pronunciation(s.label) if s.label >= 0 else pause for s in path]
     padded = [pause, *spoken, pause]
     for step, before, own, after in zip(path, padded, spoken, padded[2:], strict=False):
-        chain = word_hmms(phones, before[-1] if step.label >= 0 else phones.silence, own, after[0])
+        left = before[-1] if step.label >= 0 else phones.silence
+        yield step, own, word_hmms(phones, left, own, after[0])
+
+
+def align_states(
+    path: list[Step], features: Floats, vocabulary: Vocabulary, model: AcousticModel
+) -> Iterator[StateAlignment]:
+    """Align each step in its own frames. A word that is cut short is skipped."""
+    phones = vocabulary.phones
+    for step, own, chain in chains_of(path, vocabulary):
         pdfs = phones.hmms.pdfs[chain]
         scores = model.score_some(features[step.start : step.end], np.maximum(pdfs, 0).ravel())
         score, states = align_word(scores, chain, phones)
         if score > -np.inf:
-            yield StateAlignment(step, own, states // pdfs.shape[1], pdfs.ravel()[states])
+            yield StateAlignment(step, own, *np.divmod(states, pdfs.shape[1]), pdfs.ravel()[states])
+
+
+def phone_segments(aligned: Iterable[StateAlignment], frames: int, phones: Phones) -> Segments:
+    """Frames that no step covers are a pause, and a taught word's pieces count as phones."""
+    phone, state = np.full(frames, phones.silence, np.int32), np.zeros(frames, np.int32)
+    begins = np.zeros(frames + 1, np.bool_)
+    for step, spoken, place, own_state, _ in aligned:
+        phone[step.start : step.end] = phones.context[list(spoken)][place]
+        state[step.start : step.end] = own_state
+        begins[step.start : step.end + 1] = np.diff(place, prepend=-1, append=-1) != 0
+    begins[[0, -1]] = True
+    edges = np.flatnonzero(begins)
+    return Segments(phone[edges[:-1]], edges, state)

@@ -36,7 +36,7 @@ def weigh(
     """From a path whose words have their confidence; one without is taken as certain."""
     frame_seconds = model.recipe.frame_seconds
     parts, speech = [], False
-    for step, phones, _, pdfs in align_states(path, features, vocabulary, model):
+    for step, phones, *_, pdfs in align_states(path, features, vocabulary, model):
         if step.label == PAUSE:
             weight = _PAUSE_WEIGHT * min(1, _PAUSE_SECONDS / frame_seconds / len(pdfs))
         elif step.label < 0 or len(pdfs) * frame_seconds > _SLOWEST_PHONE_SECONDS * len(phones):

@@ -38,31 +38,37 @@ class Statistics(NamedTuple):
 
 
 def density_shares(
-    mixtures: Mixtures, terms: list[Floats], pdfs: Ints, weights: Floats
-) -> tuple[list[tuple[int, slice]], list[Floats]]:
-    """Share each frame's weight among its pdf's densities. Frames are sorted by codebook.
+    mixtures: Mixtures, terms: list[Floats], owners: Ints, weights: Floats
+) -> tuple[list[tuple[int, slice]], list[Floats], Floats]:
+    """Share each frame's weight among its mixture's densities. Frames are sorted by codebook.
 
-    Returns each codebook's run of frames, and for each stream, (frames, densities).
+    Returns each codebook's run of frames; for each stream, (frames, densities); and each frame's
+    log likelihood.
     """
-    used, starts = np.unique(mixtures.codebook[pdfs], return_index=True)
+    used, starts = np.unique(mixtures.codebook[owners], return_index=True)
     runs = list(zip(used.tolist(), map(slice, starts, [*starts[1:], None]), strict=True))
-    result = []
+    result, scores = [], np.zeros(len(owners))
     for stream, polynomials, own in zip(mixtures.streams, mixtures.polynomials, terms, strict=True):
-        logs = np.concatenate([own[run] @ polynomials[codebook].T for codebook, run in runs])
-        shares = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -40))
-        shares *= np.maximum(stream.weights[pdfs], WEIGHT_FLOOR)
-        shares *= (weights / shares.sum(axis=1))[:, None]
+        logs = np.empty((len(owners), polynomials.shape[1]), np.float32)
+        for codebook, run in runs:
+            logs[run] = own[run] @ polynomials[codebook].T
+        best = logs.max(axis=1)
+        shares = np.exp(np.maximum(logs - best[:, None], -40))
+        shares *= np.maximum(stream.weights[owners], WEIGHT_FLOOR)
+        total = shares.sum(axis=1)
+        shares *= (weights / total)[:, None]
         result.append(shares)
-    return runs, result
+        scores += best + np.log(total)
+    return runs, result, scores
 
 
 def gather(
     base: Mixtures, current: Mixtures, features: Floats, pdfs: Ints, weights: Floats
 ) -> Statistics:
     """Count each frame `weights` times towards its pdf. `current` shares it among the densities."""
-    order = np.argsort(base.codebook[pdfs], kind="stable")
-    features, pdfs, weights = features[order], pdfs[order], weights[order].astype(np.float32)
-    runs, all_shares = density_shares(current, current.terms(features), pdfs, weights)
+    index, owners, weights = base.unblended(pdfs, weights)
+    features = features[index]
+    runs, all_shares, _ = density_shares(current, current.terms(features), owners, weights)
     plain, streams = base.transformed(features), []
     for stream, shares in zip(base.streams, all_shares, strict=True):
         z = np.column_stack([plain[:, stream.columns], np.ones_like(weights)])

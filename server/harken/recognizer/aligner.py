@@ -46,7 +46,7 @@ def align(task: Task, hearing: Hearing, chunks: Iterable[bytes]) -> Alignment:
     model, words = hearing.model, []
     names = [*model.phones, *(model.phones[one] for one in task.vocabulary.phones.unit_sounds)]
     path = force(task, model, features).path
-    for step, spoken, place, _ in align_states(path, features, task.vocabulary, model):
+    for step, spoken, place, *_ in align_states(path, features, task.vocabulary, model):
         if step.label >= 0:
             edges = step.start + np.searchsorted(place, np.arange(len(spoken) + 1))
             times = [hearing.seconds(edge) for edge in edges.tolist()]

@@ -10,17 +10,15 @@ import numpy as np
 
 from harken.api.errors import InputError
 from harken.arrays import Floats
-from harken.language.automaton import make_automaton
-from harken.language.lexicon import MAX_PHONES, Lexicon, Pronunciation, fold, phone_numbers
+from harken.language.lexicon import MAX_PHONES, Pronunciation, fold, phone_numbers
 from harken.learning import pronouncing, tokens
 from harken.learning.baseforms import Baseforms
 from harken.recognizer.clips import read_token
+from harken.recognizer.phones import phone_loop
 from harken.recognizer.resources import Resources
 from harken.recognizer.task import Task
 from harken.search.cpu import CpuSearch
-from harken.search.graph import build_graph
 from harken.search.nbest import readings
-from harken.search.vocabulary import Vocabulary
 
 _PHONE_SECONDS = 0.08
 _CANDIDATES = 5
@@ -134,18 +132,9 @@ class Teacher:
 
     @functools.cached_property
     def _loop(self) -> Task:
-        """Any phones in any order."""
-        model, phones = self._resources.model, self._resources.phones
-        speech = set(range(phones.size)) - {model.silence, *model.noises}
-        lexicon = Lexicon.of((model.phones[phone], (phone,)) for phone in speech)
-        zeros = np.zeros(len(lexicon), np.int32)
-        automaton = make_automaton(zeros, np.arange(len(lexicon)), zeros * 1.0, zeros, np.zeros(1))
-        network = self._resources.network._replace(
-            graph=build_graph(lexicon, phones), automaton=automaton
-        )
         tuning = self._resources.tuning
         narrow = {"beam": tuning.beam / 2, "max_active": 500, "word_penalty": -tuning.lm_weight}
-        return Task(network, Vocabulary(lexicon, phones), tuning.model_copy(update=narrow))
+        return phone_loop(self._resources)._replace(tuning=tuning.model_copy(update=narrow))
 
 
 def _read(task: Task, scores: Floats) -> list[list[int]]:

@@ -142,8 +142,28 @@ def run_backward(
     return count
 
 
-def occupancy(graph: PhoneGraph, hmms: Hmms, scores: Floats) -> Occupancy | None:
-    """`scores` are (frames, pdfs) log likelihoods. None if no path gets to the end in time."""
+@kernel
+def trace_back(graph: PhoneGraph, t: _Trellis, path: Ints) -> None:
+    """Fill `path` with each frame's (node, state): from the end, the likeliest way to get there."""
+    nodes, size = t.pdfs.shape
+    node, state = nodes, size
+    for frame in range(len(path) - 1, -1, -1):
+        best = -1.0
+        for index in range(graph.first[node] - (node < nodes), graph.first[node + 1]):
+            stays = index < graph.first[node]
+            source = node if stays else graph.before[index]
+            if not t.window[frame, 0] <= source < t.window[frame, 1]:
+                continue
+            entering = 1.0 if stays or node == nodes else t.moves[node, size, state]
+            for earlier in range(size):
+                move = t.moves[source, earlier, state if stays else size]
+                if t.forward[frame, source, earlier] * move * entering > best:
+                    best = t.forward[frame, source, earlier] * move * entering
+                    path[frame, 0], path[frame, 1] = source, earlier
+        node, state = path[frame, 0], path[frame, 1]
+
+
+def _forward(graph: PhoneGraph, hmms: Hmms, scores: Floats) -> tuple[_Trellis, float] | None:
     hmm = hmms.of_phone[tuple(graph.contexts[:-1].T)]
     pdfs, frames = hmms.pdfs[hmm].astype(np.int32), len(scores)
     nodes, size = pdfs.shape
@@ -158,9 +178,25 @@ def occupancy(graph: PhoneGraph, hmms: Hmms, scores: Floats) -> Occupancy | None
     reach = int((np.arange(nodes + 1).repeat(np.diff(graph.first)) - graph.before).max())
     for beam in _BEAMS:
         if frames and (score := run_forward(graph, scores, beam, reach, trellis)) > -np.inf:
-            break
-    else:
+            return trellis, score
+    return None
+
+
+def best_states(graph: PhoneGraph, hmms: Hmms, scores: Floats) -> tuple[Ints, Ints] | None:
+    """Each frame's node and state on one likely path. None if no path gets to the end in time."""
+    if not (found := _forward(graph, hmms, scores)):
         return None
+    path = np.empty((len(scores), 2), np.int32)
+    trace_back(graph, found[0], path)
+    return path[:, 0], path[:, 1]
+
+
+def occupancy(graph: PhoneGraph, hmms: Hmms, scores: Floats) -> Occupancy | None:
+    """`scores` are (frames, pdfs) log likelihoods. None if no path gets to the end in time."""
+    if not (found := _forward(graph, hmms, scores)):
+        return None
+    trellis, score = found
+    frames, nodes, size = trellis.emitted.shape
     room = min(nodes * size, round(1 / _NEGLIGIBLE)) * frames
     where, weight = np.empty((room, 3), np.int32), np.empty(room, np.float32)
     taken = np.zeros_like(trellis.moves)

@@ -3,7 +3,6 @@
 import dataclasses
 import logging
 import os
-import random
 import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -19,23 +18,16 @@ from harken.api.errors import HarkenError, InputError
 from harken.features.recipe import FeatureRecipe
 from harken.language.loading import load_language_model, load_lexicon
 from harken.recognizer.resources import PathName
-from harken.recognizer.speller import Speller
 from harken.textfile import read_lines
 from harken.training import texts
+from harken.training.alignments import read_alignments
 from harken.training.corpus import Recording, read_corpus
+from harken.training.preparation import prepare, words_of
 from harken.training.session import Session
-from harken.training.shards import Shard
 from harken.training.tuning import tune
 from harken.training.workers import Workers, open_workers
 
-_SHARD_WORDS = 600
-_HELD_OUT_SHARE = 0.1
-_HELD_OUT_WORDS = 1000
-_LEAST_RECORDINGS = 5
-
 log = logging.getLogger(__name__)
-
-Spoken = list[tuple[Recording, list[str]]]
 
 
 def train(
@@ -46,6 +38,7 @@ def train(
     lexicon: PathName | None = None,
     lm: PathName | None = None,
     text: PathName | None = None,
+    alignments: PathName | None = None,
     settings: Mapping[str, object] | None = None,
     sample_rate: int = 16000,
     seed: int = 0,
@@ -56,6 +49,7 @@ def train(
     """Train a model from recordings and their text alone, into the new folder `out`.
 
     Its language model is `lm`, or else a trigram of the transcripts and the lines of `text`.
+    `alignments` is a CTM file of phones.
     `settings` are the backend's own. Called again after an interruption, it resumes. Workers are
     fresh processes, so a script must call it under `if __name__ == "__main__"`.
     """
@@ -65,6 +59,8 @@ def train(
         raise InputError(f"{out}: it exists already; give a new folder")
     if lm and text:
         raise InputError("give only one of lm and text")
+    if alignments and not trainer.takes_alignments:
+        raise InputError(f"alignments: {backend} makes its own")
     if not 8000 <= sample_rate <= 48000:
         raise InputError("sample_rate: it must be from 8000 to 48000")
     recordings = read_corpus(Path(corpus))
@@ -75,7 +71,8 @@ def train(
             job = _Job(backend, trainer, words, Path(lm) if lm else None, work, seed, tell)
             extra = job.read_text(Path(text)) if text else []
             with open_workers(jobs, cluster) as workers:
-                job.run(recordings, extra, trainer.recipe(sample_rate), workers)
+                given = Path(alignments) if alignments else None
+                job.run(recordings, extra, trainer.recipe(sample_rate), given, workers)
             (work / "model").replace(target)
         shutil.rmtree(work)
     except Timeout:
@@ -94,32 +91,6 @@ def _trainer(backend: str, settings: Mapping[str, object]) -> Trainer:
     if (trainer := backends()[backend].trainer(settings)) is None:
         raise InputError(f"backend: {backend} cannot be trained")
     return trainer
-
-
-def _split(spoken: Spoken, seed: int) -> tuple[Spoken, Spoken]:
-    """Hold out a tenth of the speakers; of the recordings, if there are few speakers."""
-    rng = random.Random(seed)
-    spoken = rng.sample(spoken, len(spoken))
-    speakers = sorted({recording.speaker for recording, _ in spoken})
-    if len(speakers) >= 5:
-        chosen = rng.sample(speakers, max(1, round(_HELD_OUT_SHARE * len(speakers))))
-        held = [recording.speaker in chosen for recording, _ in spoken]
-    else:
-        held = [index < _HELD_OUT_SHARE * len(spoken) for index in range(len(spoken))]
-    pairs = list(zip(spoken, held, strict=True))
-    return [one for one, out in pairs if not out], [one for one, out in pairs if out]
-
-
-def _batches(spoken: Spoken, words: int) -> list[Spoken]:
-    batches: list[Spoken] = []
-    room = 0
-    for item in spoken:
-        if room <= 0:
-            batches.append([])
-            room = words
-        batches[-1].append(item)
-        room -= len(item[1])
-    return batches
 
 
 @dataclasses.dataclass
@@ -141,79 +112,49 @@ class _Job:
 
     def read_text(self, path: Path) -> list[list[str]]:
         lines = enumerate(read_lines(path), 1)
-        return [_words(self.speller, line, f"{path}, line {number}") for number, line in lines]
+        return [words_of(self.speller, line, f"{path}, line {number}") for number, line in lines]
 
     def run(
         self,
         recordings: list[Recording],
         extra: list[list[str]],
         recipe: FeatureRecipe,
+        given: Path | None,
         workers: Workers,
     ) -> None:
-        training, held_out = _split(self._spelled(recordings), self.seed)
-        batches = [*_batches(training, _SHARD_WORDS), *_batches(held_out, _HELD_OUT_WORDS)]
-        cut = len(_batches(training, _SHARD_WORDS))
-        shards = [self._shard(recipe, batch) for batch in batches]
-        usable = self._checked(shards, batches, workers)
-        if sum(map(len, usable[:cut])) < _LEAST_RECORDINGS or not any(usable[cut : cut + 1]):
-            raise InputError(f"corpus: only {sum(map(len, usable))} usable recordings: too few")
-
-        key = cache.fingerprint(
-            repr((self.trainer, self.phones, self.seed)), *(s.key for s in shards)
+        alignments = {}
+        if given:
+            alignments = read_alignments(given, self.phones, self.silence, recipe.frame_seconds)
+        corpus = prepare(
+            recordings,
+            self.speller,
+            recipe,
+            self.silence,
+            alignments,
+            self.seed,
+            workers,
+            self.tell,
         )
+        shards = [*corpus.training, *corpus.held_out]
+        settings = repr((self.trainer, self.phones, self.seed))
+        key = cache.fingerprint(settings, given, *(shard.key for shard in shards))
         session = Session(
-            self.phones, self.silence, recipe, shards[:cut], shards[cut : cut + 1], workers,
+            self.phones, self.silence, corpus.recipe, corpus.training, corpus.held_out, workers,
             self.seed, self.work / f"{key}.npz", self.tell,
         )  # fmt: skip
         parameters = self.trainer.train(session)
         card = model_folder.ModelCard.model_validate(
             {"backend": self.backend, "phones": self.phones, "silence": self.silence}
-            | {"recipe": recipe, "curve": session.curve}
+            | {"recipe": corpus.recipe, "curve": session.curve}
         )
         folder = self.work / "model"
-        self._write(
-            folder, card, parameters, [*extra, *(one for some in usable[:cut] for one in some)]
-        )
-        tuning = tune(folder, shards[cut], usable[cut], workers, self.tell)
+        self._write(folder, card, parameters, extra + corpus.sentences(corpus.training))
+        first = corpus.held_out[0]
+        tuning = tune(folder, first, corpus.sentences([first]), workers, self.tell)
+        self.tell("Adding the held-out speakers")
         parameters = self.trainer.absorb(dataclasses.replace(session, shards=shards), parameters)
         card = card.model_copy(update={"tuning": tuning})
-        self._write(folder, card, parameters, [*extra, *(one for some in usable for one in some)])
-
-    def _spelled(self, recordings: list[Recording]) -> Spoken:
-        spoken = []
-        for recording in recordings:
-            if not recording.audio.is_file():
-                log.warning("%s: no such file; it is left out", recording.audio)
-            elif words := _words(self.speller, recording.text, recording.name):
-                spoken.append((recording, words))
-            elif not any(map(str.isalnum, recording.text)):
-                log.warning("%s: it has no text; it is left out", recording.name)
-        if guesses := self.speller.guesses:
-            shown = "; ".join(f"{one.word}: {one.readings[0]}" for one in guesses[:5])
-            self.tell(
-                f"Guessed {len(guesses)} pronunciations, all in the model's lexicon ({shown})"
-            )
-        return spoken
-
-    def _shard(self, recipe: FeatureRecipe, batch: Spoken) -> Shard:
-        pronounce = self.speller.pronunciations
-        return Shard.of(
-            recipe, self.silence, [(one, list(map(pronounce, words))) for one, words in batch]
-        )
-
-    def _checked(
-        self, shards: list[Shard], batches: list[Spoken], workers: Workers
-    ) -> list[list[list[str]]]:
-        """Makes the features. Returns each shard's usable sentences."""
-        self.tell(f"Checking {sum(map(len, batches))} recordings")
-        usable = []
-        for problems, batch in zip(workers.map(Shard.problems, shards), batches, strict=True):
-            for problem in filter(None, problems):
-                log.warning("%s; it is left out", problem)
-            usable.append(
-                [words for (_, words), bad in zip(batch, problems, strict=True) if not bad]
-            )
-        return usable
+        self._write(folder, card, parameters, extra + corpus.sentences(shards))
 
     def _write(
         self,
@@ -233,11 +174,3 @@ class _Job:
         for path in folder.iterdir():
             with path.open("r+b") as file:
                 os.fsync(file.fileno())
-
-
-def _words(speller: Speller, text: str, place: str) -> list[str]:
-    try:
-        return speller.words(text, place)
-    except InputError as error:
-        log.warning("%s; it is left out", str(error).partition("; teach")[0])
-        return []

@@ -1,16 +1,16 @@
 """Small parts of a corpus that any worker can load, from its cache after the first time."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from harken.api.errors import AudioError
-from harken.arrays import Floats, pack_words, unpack_words
+from harken.arrays import Arrays, Floats, Ints, pack_words, unpack_words
 from harken.audio.files import open_audio
 from harken.audio.intake import Intake
 from harken.cache import cached_arrays, fingerprint
-from harken.features.frontend import FrontEnd
+from harken.features.frontend import Block, FrontEnd
 from harken.features.normalise import MeanNormaliser
 from harken.features.recipe import FeatureRecipe
 from harken.training.corpus import Recording
@@ -18,11 +18,26 @@ from harken.training.phone_graph import PhoneGraph, Transcript, build_phone_grap
 
 MAX_SECONDS = 60
 _FRAMES_PER_PHONE = 3
+_COLUMNS = (*Block._fields, *PhoneGraph._fields)
+
+
+class Findings(NamedTuple):
+    problems: list[str]
+    """For each recording, why it is left out, or nothing."""
+    frames: int
+    means: Floats
+    """Each usable recording's cepstral mean, over its activity."""
+    activity: list[int]
+    """Each one's active frames."""
 
 
 class Example(NamedTuple):
     features: Floats
     graph: PhoneGraph
+    words: Transcript
+    notes: Arrays
+    """Arrays that a counter puts here are there again in later passes. With given alignments, it
+    starts with `given`: rows of (phone, first frame)."""
 
 
 def read_samples(recording: Recording, rate: int) -> Floats:
@@ -43,8 +58,8 @@ def read_samples(recording: Recording, rate: int) -> Floats:
     return np.concatenate(blocks)[round(start * rate) - passed : round(end * rate) - passed]
 
 
-def _features(recording: Recording, words: Transcript, recipe: FeatureRecipe) -> Floats:
-    """As a stream would give them for a file. Raises `AudioError` if the recording is of no use."""
+def _features(recording: Recording, words: Transcript, recipe: FeatureRecipe) -> Block:
+    """Before mean normalisation. Raises `AudioError` if the recording is of no use."""
     samples = read_samples(recording, recipe.sample_rate)
     block = FrontEnd(recipe).push(samples, last=True)
     if len(samples) > MAX_SECONDS * recipe.sample_rate:
@@ -53,8 +68,7 @@ def _features(recording: Recording, words: Transcript, recipe: FeatureRecipe) ->
         raise AudioError(f"{recording.name}: it holds no speech")
     if len(block.features) < _FRAMES_PER_PHONE * sum(min(map(len, word)) for word in words):
         raise AudioError(f"{recording.name}: it is too short for its text")
-    (normalised,) = MeanNormaliser(recipe, live=False).push(block, last=True)
-    return normalised.features
+    return block
 
 
 class Shard(NamedTuple):
@@ -63,6 +77,9 @@ class Shard(NamedTuple):
     recordings: list[Recording]
     transcripts: list[Transcript]
     key: str
+    frames: int = 0
+    given: tuple[Ints | None, ...] = ()
+    """Each recording's alignment, if the user gave any."""
 
     @classmethod
     def of(
@@ -74,34 +91,47 @@ class Shard(NamedTuple):
         recordings = [one._replace(audio=file) for (one, _), file in zip(items, files, strict=True)]
         return cls(recipe, silence, recordings, [words for _, words in items], key)
 
-    def problems(self) -> list[str]:
-        """For each recording, why it is left out, or nothing."""
-        return unpack_words(self._arrays()["problems"])
+    def check(self) -> Findings:
+        arrays, cepstra = self._arrays(), self.recipe.cepstra
+        heard = [block.features[block.active, :cepstra] for block, _ in self._parts(arrays)]
+        means = np.array([one.mean(axis=0) for one in heard]).reshape(-1, cepstra)
+        problems = unpack_words(arrays["problems"])
+        return Findings(problems, len(arrays["features"]), means, list(map(len, heard)))
 
     def examples(self) -> Iterator[Example]:
+        """Their features are as a stream would give them for a file."""
         arrays = self._arrays()
+        usable = [i for i, problem in enumerate(unpack_words(arrays["problems"])) if not problem]
+        for index, (block, graph) in zip(usable, self._parts(arrays), strict=True):
+            (block,) = MeanNormaliser(self.recipe, live=False).push(block, last=True)
+            given = self.given[index] if self.given else None
+            notes = {} if given is None else {"given": given}
+            yield Example(block.features, graph, self.transcripts[index], notes)
+
+    @staticmethod
+    def _parts(arrays: Arrays) -> Iterator[tuple[Block, PhoneGraph]]:
         columns = (
             np.split(arrays[name], arrays["ends"][:, index])[:-1]
-            for index, name in enumerate(("features", *PhoneGraph._fields))
+            for index, name in enumerate(_COLUMNS)
         )
-        for features, *graph in zip(*columns, strict=True):
-            yield Example(features, PhoneGraph(*graph))
+        for features, active, *graph in zip(*columns, strict=True):
+            yield Block(features.copy(), active), PhoneGraph(*graph)
 
-    def _arrays(self) -> dict[str, Any]:
-        return cached_arrays("shard", self.key, None, self._build)
+    def _arrays(self) -> Arrays:
+        return cached_arrays("examples", self.key, None, self._build)
 
-    def _build(self) -> dict[str, Any]:
+    def _build(self) -> Arrays:
         rows, problems = [], []
         for recording, words in zip(self.recordings, self.transcripts, strict=True):
             try:
-                features = _features(recording, words, self.recipe)
-                rows.append((features, *build_phone_graph(words, self.silence)))
+                block = _features(recording, words, self.recipe)
+                rows.append((*block, *build_phone_graph(words, self.silence)))
                 problems.append("")
             except AudioError as error:
                 problems.append(" ".join(str(error).splitlines()))
         arrays = {
             name: np.concatenate([row[index] for row in rows] or [np.zeros(0)])
-            for index, name in enumerate(("features", *PhoneGraph._fields))
+            for index, name in enumerate(_COLUMNS)
         }
-        sizes = np.array([list(map(len, row)) for row in rows], np.int64).reshape(-1, 4)
+        sizes = np.array([list(map(len, row)) for row in rows], np.int64).reshape(-1, len(_COLUMNS))
         return {**arrays, "ends": sizes.cumsum(axis=0), "problems": pack_words(problems)}

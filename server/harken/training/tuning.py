@@ -18,11 +18,11 @@ from harken.training.workers import Workers
 Reference = list[list[str]]
 """The words of each usable recording of a shard."""
 
-_MAX_FRAMES = 30_000
+_MAX_FRAMES = 25_000
 """Of a shard, for each trial."""
-_WEIGHTS = (5.0, 7.0, 9.0, 12.0)
-_PENALTIES = (0.0, -0.75, -1.5, -3.0)
-_BEAMS = (10.0, 13.0, 17.0)
+_WEIGHTS = (5.0, 7.0, 9.0, 11.0, 14.0)
+_PENALTIES = (0.0, -0.75, -1.5)
+_BEAMS = (9.0, 12.0, 15.0)
 """Penalties and beams are multiples of the language model's weight."""
 _TOLERANCE = 1.02
 
@@ -42,7 +42,7 @@ def _errors(folder: Path, shard: Shard, reference: Reference, tuning: Tuning) ->
     resources = load_resources(folder, None, None, SearchSettings())
     task = Tasks(resources).for_options(Options(), None)._replace(tuning=tuning)
     errors = words = frames = 0
-    for (features, _), said in zip(shard.examples(), reference, strict=True):
+    for (features, *_), said in zip(shard.examples(), reference, strict=True):
         path = decode_again(task, resources.model, 0, None, features).path
         heard = [fold(task.vocabulary.spelling(step.label)) for step in path if step.label >= 0]
         errors += kaldialign.edit_distance(list(map(fold, said)), heard)["total"]

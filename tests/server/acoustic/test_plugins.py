@@ -6,7 +6,7 @@ import pytest
 
 from harken.acoustic.discovery import backends
 from harken.conformance import check_model
-from harken_senone.model import SenoneModel
+from harken.plugin import MixtureModel
 
 
 @pytest.mark.parametrize("name", [name for one in backends().values() for name in one.models()])
@@ -15,8 +15,8 @@ def test_installed_models_conform(name):
 
 
 def test_the_suite_catches_scores_that_depend_on_the_block(monkeypatch):
-    score = SenoneModel.score
-    monkeypatch.setattr(SenoneModel, "score", lambda m, x: score(m, x) + np.float32(len(x)))
+    score = MixtureModel.score
+    monkeypatch.setattr(MixtureModel, "score", lambda m, x: score(m, x) + np.float32(len(x)))
     with pytest.raises(AssertionError, match="must not depend on other frames"):
         check_model("en-us")
 

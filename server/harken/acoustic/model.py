@@ -1,15 +1,21 @@
-"""A loaded senone model."""
+"""A whole acoustic model, for any backend whose scores come from `Mixtures`."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
-from harken.plugin import AcousticModel, FeatureRecipe, Floats, Hmms, Ints, Mixtures, Tuning, narrow
+from harken.acoustic.contract import AcousticModel, Hmms, Tuning
+from harken.acoustic.folder import LANGUAGE_MODEL, LEXICON, ModelFolder
+from harken.acoustic.mixtures import Mixtures
+from harken.arrays import Floats, Ints
+from harken.features.narrowing import narrow
+from harken.features.recipe import FeatureRecipe
 
 
 @dataclass(kw_only=True, eq=False)
-class SenoneModel(AcousticModel):
+class MixtureModel(AcousticModel):
     recipe: FeatureRecipe
     phones: tuple[str, ...]
     silence: int
@@ -21,8 +27,26 @@ class SenoneModel(AcousticModel):
     inventory: Hmms
     mixtures: Mixtures
 
+    @classmethod
+    def trained(cls, folder: ModelFolder, hmms: Hmms, mixtures: Mixtures, **more: Any) -> Self:
+        """From a folder that `harken train` wrote. `more` are a subclass's own fields."""
+        card = folder.card
+        return cls(
+            recipe=card.recipe,
+            phones=card.phones,
+            silence=card.silence,
+            noises=(),
+            fingerprint=folder.fingerprint,
+            tuning=card.tuning,
+            lexicon=folder.path / LEXICON,
+            language_model=folder.path / LANGUAGE_MODEL,
+            inventory=hmms,
+            mixtures=mixtures,
+            **more,
+        )
+
     def __post_init__(self) -> None:
-        self.pdf_count = len(self.mixtures.codebook)
+        self.pdf_count = self.mixtures.pdf_count
         self._narrowed: dict[FeatureRecipe, AcousticModel] = {}
 
     def hmms(self) -> Hmms:

@@ -1,0 +1,56 @@
+"""`harken eval --phones` and `--classify`."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from harken import AudioFormat, HarkenError, InputError, RawAudio
+from harken.manifest import Row
+from harken_cli.flags import Format, ModelFlags
+from harken_cli.scoring import describe, score, share_wrong
+from harken_cli.terminal import complain, print_table, steps
+
+_REFERENCES = "from the dictionary, by forced alignment"
+
+
+def evaluate_phones(
+    rows: Sequence[Row],
+    flags: ModelFlags,
+    raw: AudioFormat | None,
+    decoder: str | None,
+    classify: bool,
+    format: Format,
+) -> int:
+    """Print the phone error rate, or the classification error. Returns how many rows failed."""
+    from harken import cache
+    from harken.recognizer.phones import PhoneReader
+    from harken.recognizer.resources import load_resources
+
+    with steps() as show, cache.reporting(show):
+        reader = PhoneReader(load_resources(flags.model, flags.lm, flags.lexicon, flags.search()))
+    decoder = decoder or reader.decoders[0]
+    if decoder not in reader.decoders:
+        raise InputError(f"--decoder: this model has {', '.join(reader.decoders)}")
+    pairs = []
+    for row in rows:
+        try:
+            spoken = reader.spoken(RawAudio(row.audio, raw) if raw else row.audio, row.text or "")
+        except HarkenError as error:
+            complain(InputError(f"{row.audio}: {str(error).removeprefix(f'{row.audio}: ')}"))
+            continue
+        pairs.append(reader.classify(spoken) if classify else reader.recognise(spoken, decoder))
+    result, failed = share_wrong(pairs) if classify else score(pairs), len(rows) - len(pairs)
+    if format is Format.JSON:
+        report = asdict(result)
+        report |= {"phones": report.pop("words"), "error_rate": report.pop("wer"), "failed": failed}
+        print(json.dumps(report | {"decoder": None if classify else decoder}))
+        return failed
+    name = "Classification error" if classify else "Phone error rate"
+    left_out = f"; {failed} failed and not scored" if failed else ""
+    table = [
+        (f"{name} (95 % interval)", describe(result)),
+        ("Phones", f"{result.words}, in {result.recordings} recordings{left_out}"),
+        ("References", _REFERENCES + ("" if classify else ", without pauses or repeats")),
+    ]
+    print_table(table if classify else [*table, ("Decoder", decoder)])
+    return failed

@@ -1,0 +1,120 @@
+"""Trains a back-off model: first alignments, maximum likelihood, then fewest errors."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from harken.plugin import (
+    Arrays,
+    Example,
+    Ints,
+    Session,
+    Stage,
+    Trainer,
+    bootstrap,
+    count_pronunciations,
+    decorrelate,
+    maximise_gaussians,
+    split_gaussians,
+)
+from harken_backoff import classes, mce
+from harken_backoff.counting import count_aligned, count_realigned, count_triphones
+from harken_backoff.model import STORED
+from harken_backoff.units import STATES, Form, design_units
+
+_FRAMES_PER_GAUSSIAN = 50
+_DESCENDING = ("means", "variances", "weights")
+_MCE_FRAMES = 2_000_000
+
+
+class BackoffSettings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    form: Form = "diphone"
+    classes: Path | None = None
+    exact: float = Field(default=0.5, gt=0, lt=1)
+    threshold: int = Field(default=20, ge=0)
+    back_off: bool = True
+    densities: int = Field(default=16, ge=1, le=128)
+    mce: int = Field(default=10, ge=0, le=50)
+
+
+def _maximise(size: int, parameters: Arrays, counts: Arrays, rng: np.random.Generator) -> Arrays:
+    frames, visits = counts["visits"]
+    new = maximise_gaussians(parameters, counts) | {"stay": (frames - visits + 2) / (frames + 3)}
+    if "scatter" in counts:
+        new = decorrelate(new, counts)
+    room = counts["moments"][:, :, -1].sum(axis=1) // _FRAMES_PER_GAUSSIAN
+    return split_gaussians(new, np.minimum(room, size).astype(int), rng)
+
+
+def _stage(
+    size: int, next_size: int, count: Callable[[Arrays, Sequence[Example]], Arrays]
+) -> Stage:
+    return Stage(f"{size} densities", count, functools.partial(_maximise, next_size))
+
+
+def _depart(parameters: Arrays, counts: Arrays, _: object) -> Arrays:
+    """The first step away from maximum likelihood, which is kept for `absorb`."""
+    likeliest = {f"likeliest_{name}": parameters[name] for name in _DESCENDING}
+    return mce.descend(parameters, counts) | likeliest
+
+
+@dataclass(frozen=True)
+class BackoffTrainer(Trainer):
+    settings: BackoffSettings
+    classes: dict[str, str] | None
+
+    @classmethod
+    def of(cls, settings: BackoffSettings) -> "BackoffTrainer":
+        return cls(settings, classes.read_classes(settings.classes) if settings.classes else None)
+
+    def train(self, session: Session) -> Arrays:
+        numbers = classes.number_classes(self.classes, session.phones, session.silence)
+        start, stages = bootstrap(session, functools.partial(self._design, session, numbers))
+        size, most = 1, self.settings.densities
+        while size < most:
+            bigger = min(2 * size, most)
+            stages.append(_stage(size, size, count_realigned if size == 4 else count_aligned))
+            stages.append(_stage(size, bigger, count_aligned))
+            if size == 2:
+                stages += [_stage(bigger, 1, functools.partial(count_aligned, scatter=True))] * 2
+            size = bigger
+        stages += [_stage(size, 1, one) for one in (count_aligned, count_realigned, count_aligned)]
+        for index in range(self.settings.mce):
+            count, update = (mce.count_errors, mce.descend) if index else (mce.find_rivals, _depart)
+            stages.append(Stage("fewest errors", count, update, _MCE_FRAMES, "loss"))
+        return session.run(start, stages)
+
+    def absorb(self, session: Session, parameters: Arrays) -> Arrays:
+        """Maximum likelihood would undo the discriminative passes, so they are made again."""
+        parameters = parameters | {
+            name: parameters.pop(f"likeliest_{name}", parameters[name]) for name in _DESCENDING
+        }
+        session.total(count_realigned, parameters, session.held_out)
+        counts = session.total(count_aligned, parameters)
+        parameters = _maximise(1, parameters, counts, np.random.default_rng(0))
+        if self.settings.mce:
+            session.total(mce.find_rivals, parameters, session.held_out[1:], _MCE_FRAMES // 10)
+        for _ in range(self.settings.mce):
+            parameters = mce.descend(parameters, session.total(mce.count_errors, parameters))
+        return {name: parameters[name] for name in STORED}
+
+    def _design(self, session: Session, numbers: Ints | None, parameters: Arrays) -> Arrays:
+        """From the first alignments to units, each with one Gaussian that knows nothing yet."""
+        if numbers is None:
+            means = (parameters["means"] * parameters["weights"][:, :, None]).sum(axis=1)
+            numbers = classes.find_classes(means[1::STATES], session.silence)
+        parameters = parameters | {"silence": np.array(session.silence)}
+        seen = session.total(count_triphones, parameters)["seen"]
+        settings = self.settings.model_dump(include={"form", "exact", "threshold", "back_off"})
+        units = design_units(seen, numbers, session.silence, **settings)
+        shape = (len(units["group"]), 1, session.recipe.dimension)
+        blank = {"means": np.zeros(shape, np.float32), "variances": np.ones(shape, np.float32)}
+        blank["weights"] = np.ones(shape[:2], np.float32)
+        unigram = count_pronunciations([*session.shards, *session.held_out])
+        return parameters | units | blank | unigram

@@ -1,0 +1,110 @@
+"""The M step, splitting and merging: sections 2.2 and 2.3 of the paper.
+
+Each Gaussian has a normal-inverse-Wishart prior with a zero mean and an identity covariance, in
+features that are scaled to unit variance within a state. Transitions have a Dirichlet prior.
+"""
+
+import numpy as np
+
+from harken.plugin import Arrays, Floats, Ints, normalised
+from harken_splitmerge.contexts import MOST_STATES
+from harken_splitmerge.states import WITHIN, as_probabilities
+
+MEAN_PRIOR = 0.01
+COVARIANCE_PRIOR = {True: 60.0, False: 5.0}
+"""Frames, for full covariances and for diagonal ones."""
+_MOVE_PRIOR = 0.5
+"""Moves out of each substate, shared evenly among the phones."""
+_NUDGE, _NOISE = 0.8, 0.3
+_LEAK = 0.01
+
+
+def move_prior(owner: Ints) -> Floats:
+    """A count for each of the transitions."""
+    sizes = np.bincount(owner)
+    owner = np.append(owner, -1)
+    onward = _MOVE_PRIOR / (len(sizes) + 2) / np.append(sizes, 1)[owner]
+    prior = np.stack([onward * (owner[:, None] == owner), np.tile(onward, (len(owner), 1))])
+    prior[WITHIN, -1] = 0
+    return prior
+
+
+def maximise(parameters: Arrays, counts: Arrays, _: object = None) -> Arrays:
+    width, full = parameters["means"].shape[1], parameters["covariances"].ndim == 3
+    first, second, frames = np.split(counts["moments"], [width, -1], axis=1)
+    means, prior = first / (frames + MEAN_PRIOR), COVARIANCE_PRIOR[full]
+    if full:
+        rows, columns = np.triu_indices(width)
+        scatter = np.zeros((len(means), width, width))
+        scatter[:, rows, columns] = scatter[:, columns, rows] = second
+        scatter += prior * np.eye(width) - first[:, :, None] * means[:, None, :]
+        covariances = scatter / (frames[:, :, None] + prior)
+    else:
+        covariances = (second - first * means + prior) / (frames + prior)
+    return parameters | {
+        "means": means.astype(np.float32),
+        "covariances": covariances.astype(np.float32),
+        "occupancy": (frames[:, 0] + _MOVE_PRIOR).astype(np.float32),
+        "transitions": as_probabilities(counts["taken"] + move_prior(parameters["owner"])),
+    }
+
+
+def _in_series(moves: Floats, stay: Floats) -> Floats:
+    """Make each first sibling lead into the second, and the two last as long as their parent."""
+    early = np.arange(0, moves.shape[1] - 1, 2)
+    late, go = early + 1, np.minimum(2 * (1 - stay), 0.7)
+    moves[:, :, late] *= _LEAK
+    moves[WITHIN, early[:, None], np.column_stack([early, late])] = 0
+    moves[WITHIN, late[:, None], np.column_stack([early, late])] = 0
+    moves = as_probabilities(moves)
+    moves[:, early] *= _LEAK * go[:, None]
+    moves[:, late] *= go[:, None]
+    moves[WITHIN, early, late], moves[WITHIN, late, early] = go, _LEAK * go
+    moves[WITHIN, early, early] = moves[WITHIN, late, late] = 1 - go
+    return moves
+
+
+def split(series: bool, parameters: Arrays, counts: Arrays, rng: np.random.Generator) -> Arrays:
+    """After the M step, make two of every substate. Siblings stand side by side.
+
+    The paper's 1 % of noise takes dozens of passes to break their symmetry. So one sibling's mean
+    also starts nearer to the substates that follow, and in `series` it starts after the other.
+    """
+    old = maximise(parameters, counts)
+    parent = np.arange(len(old["owner"])).repeat(2)
+    flow = counts["taken"].sum(axis=0)[:-1, :-1]
+    direction = (normalised(flow) - normalised(flow.T)) @ old["means"]
+    direction /= np.linalg.norm(direction, axis=1, keepdims=True) + 1e-9
+    direction += _NOISE * rng.standard_normal(direction.shape) / np.sqrt(direction.shape[1])
+    means = old["means"][parent]
+    means[0::2] -= _NUDGE * direction
+    means[1::2] += _NUDGE * direction
+    wider = np.append(parent, len(parent) // 2)
+    moves = old["transitions"][:, wider][:, :, wider] * rng.uniform(0.99, 1.01, (len(wider),) * 2)
+    moves[:, :, :-1] /= 2
+    if series:
+        moves = _in_series(moves, np.diag(old["transitions"][WITHIN])[:-1])
+    return old | {
+        "owner": old["owner"][parent],
+        "means": means,
+        "covariances": old["covariances"][parent],
+        "occupancy": old["occupancy"][parent] / 2,
+        "transitions": as_probabilities(moves),
+    }
+
+
+def merge(
+    share: float, silence: int, parameters: Arrays, counts: Arrays, _: object = None
+) -> Arrays:
+    """Reverse that share of the last splits which lose the least, by pooling their counts."""
+    order = np.argsort(counts["loss"], kind="stable")
+    # The search keeps MOST_STATES for each context, and a pause has only one context.
+    pauses = order[parameters["owner"][2 * order] == silence]
+    surplus = pauses[: max(0, 2 * len(pauses) - MOST_STATES)]
+    pairs = np.union1d(order[: round(share * len(order))], surplus)
+    kept = np.setdiff1d(np.arange(len(counts["moments"]) + 1), 2 * pairs + 1)
+    pooled = {
+        "moments": np.add.reduceat(counts["moments"], kept[:-1]),
+        "taken": np.add.reduceat(np.add.reduceat(counts["taken"], kept, axis=1), kept, axis=2),
+    }
+    return maximise(parameters | {"owner": parameters["owner"][kept[:-1]]}, pooled)

@@ -1,0 +1,60 @@
+"""A loaded split-merge model."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from harken.plugin import Arrays, Floats, Ints, MixtureModel, Substates, read_folder
+from harken_splitmerge import decoding
+from harken_splitmerge.contexts import hmms_of
+from harken_splitmerge.states import ONWARD, mixtures_of, moves_of
+
+STORED = ("owner", "transitions", "occupancy", "means", "covariances", "transform", "flattening")
+_DECODERS = {"variational": decoding.variational, "viterbi": decoding.viterbi}
+
+
+@dataclass(kw_only=True, eq=False)
+class SplitMergeModel(MixtureModel):
+    parameters: Arrays
+    phone_decoders = tuple(_DECODERS)
+
+    def substates(self, phone: int) -> Substates:
+        return Substates(*moves_of(self.parameters, phone))
+
+    def decode_phones(self, features: Floats, decoder: str) -> Ints:
+        moves, owner = self.parameters["transitions"].sum(axis=0), self.parameters["owner"]
+        return _DECODERS[decoder](self._flattened(features), moves, owner)
+
+    def classify_phones(self, features: Floats, edges: Ints) -> Ints:
+        parts = (self.parameters[name] for name in ("transitions", "owner", "occupancy"))
+        return decoding.classify(self._flattened(features), edges, *parts)
+
+    def _flattened(self, features: Floats) -> Floats:
+        return self.score(features) * self.parameters["flattening"]
+
+
+def load_model(path: Path) -> SplitMergeModel:
+    folder = read_folder(path)
+    phones, width = len(folder.card.phones), folder.card.recipe.dimension
+    owner = folder.array("owner", (None,), 0, phones - 1)
+    ordered = (np.diff(owner) >= 0).all() and len(np.unique(owner)) == phones
+    folder.require(ordered, "owner must list every phone, in order")
+    size, full = len(owner), np.ndim(folder.parameters.get("covariances", 0)) == 3
+    covariances = folder.array("covariances", (size, *[width] * (1 + full)), -1e6, 1e6)
+    spread = np.linalg.eigvalsh(covariances) if full else covariances
+    folder.require(spread.min() > 1e-6, "covariances must be positive definite")
+    moves = folder.array("transitions", (2, size + 1, size + 1), 0.0, 1.0)
+    folder.require(moves[ONWARD].min() > 1e-20, "transitions must allow any next phone")
+    folder.require(np.allclose(moves.sum(axis=(0, 2)), 1, atol=1e-3), "transitions must add to 1")
+    parameters = {
+        "owner": owner,
+        "covariances": covariances,
+        "transitions": moves,
+        "occupancy": folder.array("occupancy", (size,), 1e-3, 1e12),
+        "means": folder.array("means", (size, width), -1e4, 1e4),
+        "transform": folder.array("transform", (width + 1, width), -1e4, 1e4),
+        "flattening": folder.array("flattening", (), 0.01, 1.0),
+    }
+    hmms = hmms_of(parameters, folder.card.silence)
+    return SplitMergeModel.trained(folder, hmms, mixtures_of(parameters), parameters=parameters)

@@ -1,0 +1,115 @@
+"""Recognises and classifies a recording's phones, to measure a model apart from its words."""
+
+import itertools
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from harken.acoustic.contract import AcousticModel, Segments
+from harken.api.errors import InputError
+from harken.arrays import Floats, Ints
+from harken.audio.files import open_audio
+from harken.audio.sources import Source
+from harken.language.automaton import Automaton, make_automaton
+from harken.language.lexicon import Lexicon
+from harken.learning.alignment import align_states, phone_segments
+from harken.recognizer.aligner import force, read_features
+from harken.recognizer.hearing import Hearing
+from harken.recognizer.resources import Resources
+from harken.recognizer.segmenter import decode_again
+from harken.recognizer.task import Task, Tasks
+from harken.search.graph import build_graph
+from harken.search.vocabulary import Vocabulary
+
+SEARCH = "search"
+"""The decoder that every model has: the common search, over a bigram of phones."""
+_BIGRAM_WEIGHT = 0.8
+"""As a share of the weight of a language model of words."""
+
+
+class Spoken(NamedTuple):
+    """A recording, aligned with its text."""
+
+    model: AcousticModel
+    features: Floats
+    segments: Segments
+
+
+def phone_loop(resources: Resources) -> Task:
+    """Any phones in any order. Each is a word, and they are numbered in order."""
+    model, phones = resources.model, resources.phones
+    speech = set(range(phones.size)) - {model.silence, *model.noises}
+    lexicon = Lexicon.of((model.phones[phone], (phone,)) for phone in speech)
+    zeros = np.zeros(len(lexicon), np.int32)
+    automaton = make_automaton(zeros, np.arange(len(lexicon)), zeros * 1.0, zeros, np.zeros(1))
+    network = resources.network._replace(graph=build_graph(lexicon, phones), automaton=automaton)
+    return Task(network, Vocabulary(lexicon, phones), resources.tuning)
+
+
+def _bigram(resources: Resources, loop: Lexicon) -> Automaton:
+    """Of the phones in words drawn from the unigram of the language model."""
+    lexicon, automaton, size = resources.lexicon, resources.network.automaton, resources.phones.size
+    own = slice(*automaton.states["first"][:2])
+    chance = np.zeros(len(lexicon))
+    chance[automaton.pron[own]] = np.exp(automaton.weight[own])
+    chance /= chance.sum()
+    weights = chance.repeat(np.diff(lexicon.first))
+    weights[lexicon.first[1:] - 1] = 0
+    pairs = np.bincount(lexicon.phones[:-1] * size + lexicon.phones[1:], weights[:-1], size * size)
+    last, first = (
+        np.bincount(lexicon.phones[ends], chance, size)
+        for ends in (lexicon.first[1:] - 1, lexicon.first[:-1])
+    )
+    table = np.vstack([(pairs.reshape(size, size) + np.outer(last, first))[loop.phones], first])
+    table = table[:, loop.phones] + 1e-5
+    source, pron = np.indices(table.shape).reshape(2, -1)
+    weight = np.log(table / table.sum(axis=1, keepdims=True)).ravel()
+    return make_automaton(source, pron, weight, pron, np.zeros(len(table)), start=len(loop))
+
+
+class PhoneReader:
+    def __init__(self, resources: Resources) -> None:
+        self._resources, self._tasks = resources, Tasks(resources)
+        self.decoders = (*resources.model.phone_decoders, SEARCH)
+
+    def spoken(self, source: Source, text: str) -> Spoken:
+        task = self._tasks.for_text(text, None)
+        with open_audio(source) as audio:
+            hearing = Hearing(self._resources.model, audio.format, live=False)
+            features = read_features(hearing, audio)
+        path = force(task, hearing.model, features).path
+        aligned = align_states(path, features, task.vocabulary, hearing.model)
+        segments = phone_segments(aligned, len(features), task.vocabulary.phones)
+        return Spoken(hearing.model, features, segments)
+
+    def recognise(self, spoken: Spoken, decoder: str) -> tuple[list[str], list[str]]:
+        """The phones said and those heard, without pauses or repeats."""
+        model, features, segments = spoken
+        if decoder == SEARCH:
+            path = decode_again(self._task, model, 0, None, features).path
+            heard = self._task.vocabulary.lexicon.phones[[s.label for s in path if s.label >= 0]]
+        else:
+            heard = model.decode_phones(features, decoder)
+        return self._names(segments.phone), self._names(heard)
+
+    def classify(self, spoken: Spoken) -> tuple[list[str], list[str]]:
+        """The phone said and the phone heard, for each segment of speech."""
+        heard = spoken.model.classify_phones(spoken.features, spoken.segments.edges)
+        if heard is None:
+            raise InputError("classify: this model has no phone classifier")
+        speech, names = spoken.segments.phone != spoken.model.silence, spoken.model.phones
+        return [names[p] for p in spoken.segments.phone[speech]], [names[p] for p in heard[speech]]
+
+    def _names(self, phones: Ints) -> list[str]:
+        model = self._resources.model
+        speech = (model.phones[phone] for phone in phones.tolist() if phone != model.silence)
+        return [name for name, _ in itertools.groupby(speech)]
+
+    @cached_property
+    def _task(self) -> Task:
+        network, vocabulary, tuning, *_ = phone_loop(self._resources)
+        weight = _BIGRAM_WEIGHT * tuning.lm_weight
+        changes = {"lm_weight": weight, "word_penalty": 0.0, "next_word": -2 * weight}
+        network = network._replace(automaton=_bigram(self._resources, vocabulary.lexicon))
+        return Task(network, vocabulary, tuning.model_copy(update=changes))
