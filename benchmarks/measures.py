@@ -1,9 +1,32 @@
-"""Measures of confidence."""
+"""Measures of errors and of confidence."""
 
 import kaldialign
 import numpy as np
 
 from harken.arrays import Flags, Floats
+from harken_cli.scoring import describe, score
+
+Pairs = list[tuple[list[str], list[str]]]
+"""What was said and what was heard, for each recording."""
+
+
+def rate(pairs: Pairs) -> str:
+    return describe(score(pairs))
+
+
+def difference(one: Pairs, other: Pairs) -> str:
+    """Of two systems' error rates, with a 95 % interval from resampling the same recordings."""
+    counts = np.array(
+        [
+            [(kaldialign.edit_distance(*pair)["total"], len(pair[0])) for pair in s]
+            for s in (one, other)
+        ]
+    )
+    draws = np.random.default_rng(0).integers(len(one), size=(5000, len(one)))
+    sums = counts[:, np.vstack([np.arange(len(one)), draws])].sum(axis=2)
+    gaps = 100 * np.subtract(*(sums[:, :, 0] / sums[:, :, 1]))
+    low, high = np.percentile(gaps[1:], [2.5, 97.5])
+    return f"{gaps[0]:+.1f} ({low:+.1f} to {high:+.1f})"
 
 
 def words_right(reference: str, heard: str) -> list[bool]:

@@ -26,12 +26,16 @@ def read_classes(path: Path) -> dict[str, str]:
     for number, line in enumerate(read_lines(path), 1):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
-        name, colon, members = line.partition(" #")[0].partition(":")
+        name, colon, members = (
+            line.replace("\N{FULLWIDTH COLON}", ":").partition(" #")[0].partition(":")
+        )
         if not (colon and members.strip()):
             raise InputError(f"{path}, line {number}: expected a name, a colon, and some phones")
         for phone in members.replace(",", " ").split():
             if classes.setdefault(phone, name.strip()) != name.strip():
                 raise InputError(f"{path}, line {number}: {phone} is in {classes[phone]} already")
+    if not classes:
+        raise InputError(f"{path}: it has no classes")
     return classes
 
 

@@ -77,14 +77,15 @@ class BackoffTrainer(Trainer):
         numbers = classes.number_classes(self.classes, session.phones, session.silence)
         start, stages = bootstrap(session, functools.partial(self._design, session, numbers))
         size, most = 1, self.settings.densities
+        turning = functools.partial(count_aligned, scatter=True)
         while size < most:
-            bigger = min(2 * size, most)
-            stages.append(_stage(size, size, count_realigned if size == 4 else count_aligned))
-            stages.append(_stage(size, bigger, count_aligned))
-            if size == 2:
-                stages += [_stage(bigger, 1, functools.partial(count_aligned, scatter=True))] * 2
-            size = bigger
-        stages += [_stage(size, 1, one) for one in (count_aligned, count_realigned, count_aligned)]
+            if size > 1:
+                stages += [_stage(size, 1, count) for count in (count_aligned, turning, turning)]
+            stages.append(_stage(size, 1, count_realigned if size == 4 else count_aligned))
+            stages.append(_stage(size, min(2 * size, most), count_aligned))
+            size = min(2 * size, most)
+        for count in (count_aligned, count_aligned, count_realigned, count_aligned, count_aligned):
+            stages.append(_stage(size, 1, count))
         for index in range(self.settings.mce):
             count, update = (mce.count_errors, mce.descend) if index else (mce.find_rivals, _depart)
             stages.append(Stage("fewest errors", count, update, _MCE_FRAMES, "loss"))

@@ -9,9 +9,9 @@ few substates and moves that its context uses.
 import numpy as np
 
 from harken.plugin import Arrays, Floats, Hmms, Ints, Position, normalised
-from harken_splitmerge.states import first_states, moves_of
+from harken_splitmerge.states import ONWARD, first_states, moves_of
 
-MOST_STATES = 16
+MOST_STATES = 24
 _LEAST_VISITS = 0.02
 """A move made less often than this, for each time that the phone is said, is left out."""
 _PRIOR = 2.0
@@ -73,9 +73,14 @@ def hmms_of(parameters: Arrays, silence: int) -> Hmms:
     count, size = len(first) - 1, min(MOST_STATES, int(np.diff(first).max()))
     pdfs = np.full((count, count, count, size), -1, np.int32)
     transitions = np.zeros((count, count, count, size + 1, size + 1), np.float32)
+    ends = parameters["occupancy"] * parameters["transitions"][ONWARD, :-1, -1]
+    starts = ends.sum() * parameters["transitions"][ONWARD, -1, :-1]
     for phone in range(count):
         arriving, within, leaving = moves_of(parameters, phone)
-        if phone == silence:  # The search gives a pause no context.
+        # To the search, a recording begins and ends in silence, and a pause has no context.
+        arriving[silence] += starts[first[phone] : first[phone + 1]]
+        leaving[:, silence] += ends[first[phone] : first[phone + 1]]
+        if phone == silence:
             arriving[:], leaving[:] = arriving.mean(axis=0), leaving.mean(axis=1, keepdims=True)
         states, moves = pruned(conditioned(arriving, within, leaving))
         place = np.append(np.arange(states.shape[2]), size)

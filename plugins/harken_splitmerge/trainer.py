@@ -45,7 +45,7 @@ class SplitMergeTrainer(Trainer):
         rounds, phones = self.settings.rounds, len(session.phones)
         if rounds is None:
             states = session.frames / _FRAMES_PER_STATE[self.settings.covariance] / phones
-            rounds = int(np.clip(round(math.log(states, 1.75)), 2, 6))
+            rounds = int(np.clip(round(math.log(states, 1.75)), 2, 5))
         count = functools.partial(count_states, drift=0)
         for index in range(1, rounds + 1):
             limit = None if index == rounds else round(_ENOUGH_FRAMES * phones * 1.75**index)

@@ -6,7 +6,7 @@ import pytest
 from harken.plugin import Example
 from harken.training.phone_graph import build_phone_graph
 from harken_senone import clustering, trainer
-from harken_senone.counting import count_senones, survey
+from harken_senone.counting import count_senones
 from harken_senone.tying import tie_states
 
 
@@ -57,6 +57,15 @@ def test_an_unseen_triphone_follows_its_left_context_early_and_its_right_late():
     assert len(tie_states(triphones, counts, 3, wanted=10).codebook) == 10
 
 
+def test_whole_triphones_share_all_their_states_or_none():
+    triphones = np.array([[0, 2, 0], [0, 2, 1], [1, 2, 1]])
+    counts = np.random.default_rng(0).gamma(1, 30, (3, 3, 1, 4))
+    senone, codebook, pooled = tie_states(triphones, counts, 3, wanted=12, whole=True)
+    assert len(codebook) == len(pooled) == 12
+    assert len(np.unique(senone.reshape(-1, 3), axis=0)) == 4
+    assert pooled[codebook == 2].sum(axis=0) == pytest.approx(counts.sum(axis=(0, 1)))
+
+
 @pytest.mark.parametrize("states", [3, 5])
 def test_em_never_lowers_the_likelihood(states, monkeypatch):
     monkeypatch.setattr("harken.acoustic.tied_kernel.MAX_STREAMS", 0)  # Exact scores.
@@ -65,10 +74,9 @@ def test_em_never_lowers_the_likelihood(states, monkeypatch):
     for _ in range(30):
         spoken = rng.integers(2, size=3).tolist()
         features = rng.normal(centres[np.repeat([2, *spoken, 2], rng.integers(6, 12, 5))])
-        examples.append(
-            Example(features.astype("f4"), build_phone_graph([[(p,)] for p in spoken], 2))
-        )
-    parameters, scores = trainer.flat_start(survey({"phones": 3}, examples), 3, states, 2), []
+        words = [[(phone,)] for phone in spoken]
+        examples.append(Example(features.astype("f4"), build_phone_graph(words, 2), words, {}))
+    parameters, scores = trainer.flat_start(np.eye(5, 4, dtype="f4"), [], 3, states, 2), []
     for _ in range(8):
         counts = count_senones(parameters, examples)
         scores.append(counts["score"])

@@ -14,8 +14,10 @@ from harken.learning.statistics import density_shares
 _VARIANCE_FLOOR = 0.02
 _PRIOR_FRAMES = 8.0
 """A density's variance leans this much on its mixture's."""
-_SPLIT_DISTANCE = 0.15
+_SPLIT_DISTANCE = 0.25
 _SWEEPS = 10
+_SCATTER_FRAMES = 30_000
+"""A sample of this size will do for so few parameters."""
 
 
 def normalised(counts: Floats) -> Floats:
@@ -47,9 +49,10 @@ def count_gaussians(
     for mixture, run in runs:
         counts["moments"][mixture] = shares[run].T @ terms[run]
     if scatter:
-        nearest = owners, shares.argmax(axis=1)
-        residuals = terms[:, : len(stream.columns)] - stream.means[nearest]
-        precisions = weights[:, None] / stream.variances[nearest]
+        stride = 1 + len(owners) // _SCATTER_FRAMES
+        nearest = owners[::stride], shares[::stride].argmax(axis=1)
+        residuals = terms[::stride, : len(stream.columns)] - stream.means[nearest]
+        precisions = stride * weights[::stride, None] / stream.variances[nearest]
         counts["scatter"] = np.stack([(residuals.T * one) @ residuals for one in precisions.T])
     return counts
 

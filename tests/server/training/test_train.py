@@ -78,7 +78,9 @@ def test_the_model_conforms_and_recognises_other_speakers(trained):
 
 def test_likelihood_rises_for_training_and_held_out_speech(trained):
     curve = json.loads((trained[0] / "model.json").read_text())["curve"]
-    assert np.all(np.diff([point["training"] for point in curve if point["stage"] == "phones"]) > 0)
+    assert np.all(
+        np.diff([point["training"] for point in curve if point["stage"] == "flat start"]) > 0
+    )
     assert curve[-1]["held_out"] > curve[5]["held_out"] > curve[0]["held_out"]
 
 
@@ -97,7 +99,7 @@ def test_it_serves_grammars_alignment_adaptation_and_taught_words(trained, tmp_p
 
 def test_interrupted_then_resumed_on_a_cluster_that_loses_a_worker(corpus, trained, tmp_path):
     def interrupt(line):
-        if line.startswith("Pass 8 "):
+        if line.startswith("Pass 16 "):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
@@ -110,13 +112,13 @@ def test_interrupted_then_resumed_on_a_cluster_that_loses_a_worker(corpus, train
 
         def sabotage(line):
             lines.append(line)
-            if line.startswith("Pass 10 "):
+            if line.startswith("Pass 18 "):
                 cluster.workers[0].process.process._process.kill()
 
         resumed = train(
             corpus, tmp_path / "out", cluster=cluster.scheduler_address, progress=sabotage
         )
-    assert "Resuming after pass 8" in lines
+    assert "Resuming after pass 16" in lines
     for name, expected in np.load(trained[0] / "parameters.npz").items():
         np.testing.assert_allclose(resumed[name], expected, rtol=1e-3, atol=1e-4, err_msg=name)
 
@@ -145,7 +147,13 @@ def test_mistakes_are_refused_before_any_work(corpus, tmp_path, arguments, messa
         ("model.json", lambda data: data[:50], "not JSON"),
         ("model.json", lambda data: data.replace(b'"version": 1', b'"version": 2'), "newer Harken"),
         ("model.json", lambda data: data.replace(b'"AA",', b""), "silence"),
-        ("model.json", lambda data: data.replace(b'"AA",', b'"AA", "QQ",'), "do not fit"),
+        ("model.json", lambda data: data.replace(b'"AA",', b'"AA", "QQ",'), "does not fit"),
+        ("model.json", lambda data: data.replace(b'"version": 1,', b""), "version: "),
+        (
+            "model.json",
+            lambda data: data.replace(b'"version"', b'"silence": 1, "version"'),
+            "twice",
+        ),
         ("parameters.npz", lambda data: data[:-100], "damaged"),
     ],
 )
