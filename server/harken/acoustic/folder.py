@@ -19,6 +19,8 @@ from harken.textfile import read_lines
 
 VERSION = 1
 CARD, PARAMETERS, LEXICON, LANGUAGE_MODEL = "model.json", "parameters.npz", "lexicon.dict", "lm"
+BEFORE_HELD_OUT = "before-held-out"
+"""A subfolder with those files that were different before the held-out speakers were added."""
 MAX_BYTES = 4 << 30
 
 
@@ -38,6 +40,8 @@ class ModelCard(Settings):
     silence: int = Field(ge=0)
     recipe: FeatureRecipe
     tuning: Tuning = Tuning()
+    held_out: str = ""
+    """A digest of the recordings that were held out."""
     curve: tuple[CurvePoint, ...] = ()
 
 
@@ -105,8 +109,10 @@ def read_folder(folder: Path) -> ModelFolder:
     if card.silence >= len(card.phones):
         raise ModelError(f"{folder / CARD}: silence: there is no such phone")
     # Weights and beams are left out, so that editing them keeps words and profiles valid.
+    # So are the recipe's defaults, so that a later release can add a setting.
     key = fingerprint(
-        folder / PARAMETERS, repr((card.phones, card.silence, card.recipe.model_dump()))
+        folder / PARAMETERS,
+        repr((card.phones, card.silence, card.recipe.model_dump(exclude_defaults=True))),
     )
     try:
         with zipfile.ZipFile(folder / PARAMETERS) as archive:

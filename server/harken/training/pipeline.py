@@ -15,6 +15,7 @@ from harken.acoustic import folder as model_folder
 from harken.acoustic.contract import Trainer
 from harken.acoustic.discovery import backends, load_model
 from harken.api.errors import HarkenError, InputError
+from harken.arrays import Arrays
 from harken.features.recipe import FeatureRecipe
 from harken.language.loading import load_language_model, load_lexicon
 from harken.recognizer.resources import PathName
@@ -93,6 +94,10 @@ def _trainer(backend: str, settings: Mapping[str, object]) -> Trainer:
     return trainer
 
 
+def _save(folder: Path, parameters: Arrays) -> None:
+    np.savez_compressed(folder / model_folder.PARAMETERS, allow_pickle=False, **parameters)
+
+
 @dataclasses.dataclass
 class _Job:
     backend: str
@@ -145,32 +150,38 @@ class _Job:
         parameters = self.trainer.train(session)
         card = model_folder.ModelCard.model_validate(
             {"backend": self.backend, "phones": self.phones, "silence": self.silence}
-            | {"recipe": corpus.recipe, "curve": session.curve}
+            | {"recipe": corpus.recipe, "curve": session.curve, "held_out": corpus.held_out_key}
         )
         folder = self.work / "model"
         self._write(folder, card, parameters, extra + corpus.sentences(corpus.training))
         first = corpus.held_out[0]
         tuning = tune(folder, first, corpus.sentences([first]), workers, self.tell)
         self.tell("Adding the held-out speakers")
-        parameters = self.trainer.absorb(dataclasses.replace(session, shards=shards), parameters)
+        final = self.trainer.absorb(dataclasses.replace(session, shards=shards), dict(parameters))
+        # A second pass fits its weights on speech that this model must not have heard.
+        before = folder / model_folder.BEFORE_HELD_OUT
+        before.mkdir(exist_ok=True)
+        _save(before, {name: parameters[name] for name in final})
+        if not self.lm:
+            (folder / model_folder.LANGUAGE_MODEL).replace(before / model_folder.LANGUAGE_MODEL)
         card = card.model_copy(update={"tuning": tuning})
-        self._write(folder, card, parameters, extra + corpus.sentences(shards))
+        self._write(folder, card, final, extra + corpus.sentences(shards))
 
     def _write(
         self,
         folder: Path,
         card: model_folder.ModelCard,
-        parameters: dict[str, np.ndarray],
+        parameters: Arrays,
         sentences: list[list[str]],
     ) -> None:
         folder.mkdir(exist_ok=True)
         model_folder.write_card(folder, card)
-        np.savez_compressed(folder / model_folder.PARAMETERS, allow_pickle=False, **parameters)
+        _save(folder, parameters)
         texts.write_lexicon(folder / model_folder.LEXICON, self.lexicon, self.speller, self.phones)
         if self.lm:
             shutil.copyfile(self.lm, folder / model_folder.LANGUAGE_MODEL)
         else:
             texts.write_language_model(folder / model_folder.LANGUAGE_MODEL, sentences)
-        for path in folder.iterdir():
+        for path in filter(Path.is_file, folder.rglob("*")):
             with path.open("r+b") as file:
                 os.fsync(file.fileno())

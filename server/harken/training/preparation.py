@@ -10,6 +10,7 @@ import numpy as np
 
 from harken.api.errors import InputError
 from harken.arrays import Ints
+from harken.cache import fingerprint
 from harken.features.recipe import FeatureRecipe
 from harken.recognizer.speller import Speller
 from harken.training.corpus import Recording
@@ -33,6 +34,7 @@ class Corpus(NamedTuple):
     held_out: list[Shard]
     words: dict[str, list[list[str]]]
     """By each shard's key, the words of its usable recordings."""
+    held_out_key: str
 
     def sentences(self, shards: Sequence[Shard]) -> list[list[str]]:
         return [sentence for shard in shards for sentence in self.words[shard.key]]
@@ -159,4 +161,5 @@ def prepare(
         for shard, found, own in zip(shards, findings, given, strict=True)
     ]
     words = {s.key: [said for _, said in batch] for s, batch in zip(shards, usable, strict=True)}
-    return Corpus(recipe, shards[:cut], shards[cut:], words)
+    key = fingerprint(*(one.text for one, _ in held_out))
+    return Corpus(recipe, shards[:cut], shards[cut:], words, key)
