@@ -52,7 +52,12 @@ def load(flags: ModelFlags, *, ready: bool = False) -> "Recognizer":
 
     with steps() as show:
         recognizer = Recognizer(
-            flags.model, lm=flags.lm, lexicon=flags.lexicon, search=search, progress=show
+            flags.model,
+            lm=flags.lm,
+            lexicon=flags.lexicon,
+            search=search,
+            rescore=flags.rescore,
+            progress=show,
         )
         if ready:
             with cache.reporting(show):

@@ -68,13 +68,27 @@ class ModelFlags:
         int | None, _option(_SEARCH, "N", "The most HMM states kept after a frame.")
     ] = None
 
+    rescore: Annotated[
+        list[str] | None,
+        _option(_MODEL, "NAME|DIR", "A second pass: whisper[:SIZE|DIR], a trained folder, or off."),
+    ] = None
+
     def given(self) -> list[str]:
-        return [_flag([name]) for name in _set(self)]
+        """Those that only a recognizer in this process can honour."""
+        return [_flag([name]) for name in _set(self) if name != "rescore"]
+
+    def second_pass(self) -> str | None:
+        """The one for a request to name."""
+        if self.rescore and len(self.rescore) > 1:
+            raise InputError("--rescore: give one; only `harken serve` and `adapt` take several")
+        return self.rescore[0] if self.rescore else None
 
     def version(self, info: "ModelInfo") -> str:
         """Changes with the model and these flags, and when a file that they name does."""
         named = [path for path in (self.lm, self.lexicon) if path]
         files = [*named, *sorted(Path(info.path).rglob("*"))] if self.model else named
+        for one in self.rescore or ():
+            files += sorted(Path(one.partition(":")[2] or one).glob("*"))
         edits = [path.stat().st_mtime_ns for path in files if path.is_file()]
         return repr((self, info.model_dump(exclude={"path"}), edits))
 
@@ -128,12 +142,16 @@ class DecodingFlags:
             help="Learn the voice while decoding. With --speaker, add to the stored profile.",
         ),
     ] = "off"
+    rescore_budget: Annotated[
+        float | None, _option(_DECODING, "SECONDS", "How long a second pass may take a segment.")
+    ] = None
 
-    def options(self) -> "Options":
+    def options(self, model: ModelFlags) -> "Options":
         from harken import Endpointing, Options
         from harken.api.validation import validated
 
         values = {**_set(self, Options), "endpointing": _set(self, Endpointing)}
+        values["rescore"] = model.second_pass()
         if self.phrases is not None:
             values["phrases"] = read_phrases(self.phrases)
             if not values["phrases"]:
@@ -149,7 +167,7 @@ class DecodingFlags:
         for field, given in (("phrases", self.phrases), ("hints", self.hints)):
             if given is not None:
                 error = blame(error, field, given if names_file(given) else _flag([field]))
-        error = blame(error, "speaker", "--speaker")
+        error = blame(blame(error, "speaker", "--speaker"), "rescore", "--rescore")
         return blame(error, "grammar", str(self.grammar)) if self.grammar else error
 
 

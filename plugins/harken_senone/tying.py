@@ -58,9 +58,10 @@ def tie_states(
     _, states, streams, densities = counts.shape
     if whole:
         joined = counts.reshape(len(counts), 1, states * streams, densities)
-        cluster, codebook, totals = tie_states(triphones, joined, phones, wanted // states)
-        senone = cluster * states + np.arange(states, dtype=np.int32)
-        return Tying(senone, codebook.repeat(states), totals.reshape(-1, streams, densities))
+        models = tie_states(triphones, joined, phones, wanted // states)
+        senone = models.senone * states + np.arange(states, dtype=np.int32)
+        pooled = models.counts.reshape(-1, streams, densities)
+        return Tying(senone, models.codebook.repeat(states), pooled)
     groups = []
     for phone, state in np.ndindex(phones, states):
         rows = np.flatnonzero(triphones[:, 1] == phone)

@@ -15,6 +15,7 @@ from harken.acoustic.contract import (
     triphone_hmms,
 )
 from harken.acoustic.folder import ModelFolder, backend_of, read_folder
+from harken.acoustic.second_pass import Passage, Reading, SecondPass
 from harken.api.errors import InputError, ModelError
 from harken.api.validation import validated
 from harken.arrays import Arrays, Floats, Ints
@@ -61,8 +62,11 @@ __all__ = [
     "Mixtures",
     "ModelError",
     "ModelFolder",
+    "Passage",
     "Position",
+    "Reading",
     "Rivals",
+    "SecondPass",
     "Segments",
     "Session",
     "Stage",

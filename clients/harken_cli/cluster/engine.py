@@ -77,7 +77,7 @@ def open_cluster(
     address: str, model: ModelFlags, decoding: DecodingFlags, speakers: Collection[str | None]
 ) -> Iterator[Cluster]:
     """`speakers` are those whose stored words and profiles the run can use."""
-    options = decoding.options()
+    options = decoding.options(model)
     if remembers(options):
         raise InputError(
             "--cluster: --speaker with --adapt decodes in turn and changes this machine's store; "

@@ -60,7 +60,7 @@ def evaluate(
     """Measure the word error rate and speed on recordings with known text."""
     from harken_client import Batch, Recording
 
-    options, raw_format = decoding.options(), raw.format()
+    options, raw_format = decoding.options(model), raw.format()
     rows = read_manifest(manifest, need_text=True)
     if decoder and not phones:
         raise InputError("--decoder: it goes with --phones")

@@ -47,7 +47,7 @@ def listen(
         raise InputError("--adapt: two-pass waits for the end of the audio; use online to listen")
     from harken_client import Microphone
 
-    options = decoding.options().model_copy(update={"live": True})
+    options = decoding.options(model).model_copy(update={"live": True})
     microphone = Microphone(input_device)
     display = _Display(microphone, format)
     with open_engine(model, server) as engine:

@@ -51,7 +51,7 @@ def transcribe(
 
     if server is not None and cluster is not None:
         raise InputError("--cluster, --server: give only one of them")
-    options, raw_format = decoding.options(), raw.format()
+    options, raw_format = decoding.options(model), raw.format()
     require_piped_input(inputs)
     recordings = find_recordings(inputs)
     if format in ("srt", "vtt") and len(recordings) > 1 and output is None:

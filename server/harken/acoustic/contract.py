@@ -15,12 +15,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from harken.api.errors import ModelError
 from harken.api.options import Settings
 from harken.arrays import Floats, Ints
 from harken.features.recipe import FeatureRecipe
 
 if TYPE_CHECKING:
     from harken.acoustic.mixtures import Mixtures
+    from harken.acoustic.second_pass import SecondPass
     from harken.training.session import Session
 
 
@@ -193,7 +195,7 @@ class Trainer(ABC):
 
 
 class Backend(ABC):
-    """A kind of model. Register a subclass under the entry point group `harken.backends`.
+    """A kind of model or of second pass. Register a subclass in the entry points `harken.backends`.
 
     Importing it should be quick: leave heavy imports to `load`.
     """
@@ -213,6 +215,10 @@ class Backend(ABC):
     def recognises(self, folder: Path) -> bool:
         """Whether a folder is meant for this backend, even if it is damaged."""
 
-    @abstractmethod
     def load(self, folder: Path) -> AcousticModel:
         """Raise `ModelError`, naming the file and the cause, if the model cannot be used."""
+        raise ModelError(f"{folder}: it is a second pass, not a model: give it to rescore")
+
+    def second_pass(self, which: str | None) -> "SecondPass | None":
+        """None if it has none. `which` is a folder, or what followed `backend:`."""
+        return None

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from harken.acoustic.contract import AcousticModel, Backend
+from harken.acoustic.second_pass import SecondPass
 from harken.api.errors import ModelError
 
 GROUP = "harken.backends"
@@ -54,3 +55,19 @@ def load_model(wanted: str | PathLike[str] | None) -> Found:
         if backend.recognises(folder):
             return Found(name, kind, folder, backend.load(folder))
     raise ModelError(f"{folder}: no installed backend ({', '.join(backends())}) finds a model here")
+
+
+def load_second_pass(wanted: str) -> tuple[str, str, SecondPass]:
+    """From `BACKEND`, `BACKEND:WHICH` or a folder. Returns a short name, the backend and it."""
+    kind, _, which = wanted.partition(":")
+    folder = Path(wanted)
+    if folder.is_dir():  # Before a backend of the same name, if some backend knows it.
+        owners = [name for name, backend in backends().items() if backend.recognises(folder)]
+        kind, which = (owners[0], wanted) if owners else (kind, which)
+    if kind not in backends():
+        raise ModelError(
+            f"{wanted}: not a second pass's folder, nor one of {', '.join(backends())}"
+        )
+    if (second := backends()[kind].second_pass(which or None)) is None:
+        raise ModelError(f"{wanted}: {kind} makes first-pass models: give it as the model")
+    return (Path(which).resolve().name if which else kind), kind, second

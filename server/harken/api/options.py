@@ -61,6 +61,11 @@ class Options(Settings):
     """Learn the voice while decoding. With two-pass, results come once the audio has ended."""
     remember: bool = True
     """With `speaker` and `adapt`, add what was learned to the stored profile."""
+    rescore: str | None = Field(default=None, min_length=1, max_length=4096)
+    """One of the recognizer's second passes, or "off". Unset: the first that suits the request."""
+    rescore_budget: Seconds | None = Field(default=None, gt=0, le=3600)
+    """How long a second pass may take over a segment. Unset: 5 s more than the segment's length
+    when live, and otherwise a minute more than ten times its length."""
 
     @model_validator(mode="after")
     def _one_language(self) -> Self:

@@ -42,6 +42,9 @@ class Segment(Result):
     """The grammar's tags along the words, in order."""
     rejected: bool = False
     """Speech outside the phrases or grammar. Such a segment has no text."""
+    second_pass: str | None = None
+    """With a second pass: "done"; or if this is still the first pass's result, "failed", "late" or
+    "skipped"."""
 
 
 class Guess(Result):
@@ -143,3 +146,5 @@ class ModelInfo(Result):
     """Distinct output distributions (senones)."""
     words: int
     """Words in the lexicon."""
+    second_passes: tuple[str, ...] = ()
+    """What `Options.rescore` can name."""

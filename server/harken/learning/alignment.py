@@ -1,6 +1,7 @@
 """From a path's words to its phones and HMM states."""
 
-from collections.abc import Iterable, Iterator
+import functools
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -79,40 +80,64 @@ def align_word(scores: Floats, chain: Ints, phones: Phones) -> tuple[float, Ints
     ), states
 
 
-def chains_of(
-    path: list[Step], vocabulary: Vocabulary
-) -> Iterator[tuple[Step, Pronunciation, Ints]]:
-    """Each step with its phones, and their HMMs in context. Noises count as pauses."""
-    phones = vocabulary.phones
-    pause = (phones.silence,)
-    spoken = [vocabulary.pronunciation(s.label) if s.label >= 0 else pause for s in path]
+def _in_context(
+    path: list[Step], vocabulary: Vocabulary, said: Callable[[int], Pronunciation]
+) -> Iterator[tuple[Step, int, Pronunciation, int]]:
+    """Each step, the phone before, its own phones and the phone after. Noises count as pauses."""
+    pause = (vocabulary.phones.silence,)
+    spoken = [said(step.label) if step.label >= 0 else pause for step in path]
     padded = [pause, *spoken, pause]
     for step, before, own, after in zip(path, padded, spoken, padded[2:], strict=False):
-        left = before[-1] if step.label >= 0 else phones.silence
-        yield step, own, word_hmms(phones, left, own, after[0])
+        yield step, (before if step.label >= 0 else pause)[-1], own, after[0]
+
+
+class Aligner:
+    """Aligns each step of a path in its own frames, and only once for all paths that share it."""
+
+    def __init__(self, vocabulary: Vocabulary, score: Callable[[slice, Ints], Floats]) -> None:
+        """`score` gives the scores of some frames for some pdfs."""
+        self._vocabulary, self._score = vocabulary, score
+        self._said = functools.cache(vocabulary.pronunciation)
+        self._aligned = functools.cache(self._align)
+
+    def states(self, path: list[Step]) -> Iterator[StateAlignment]:
+        """A word that is cut short is skipped."""
+        for step, left, own, right in _in_context(path, self._vocabulary, self._said):
+            if found := self._aligned(step.start, step.end, left, own, right):
+                yield StateAlignment(step, own, *found)
+
+    def segments(self, path: list[Step], frames: int) -> Segments:
+        """Frames that no step covers are a pause, and a taught word's pieces count as phones."""
+        phones, aligned = self._vocabulary.phones, list(self.states(path))
+        spoken = np.array([*(phone for one in aligned for phone in one.phones), phones.silence])
+        index, state, before = np.full(frames, -1), np.zeros(frames, np.int32), 0
+        for step, own, place, own_state, _ in aligned:
+            index[step.start : step.end], state[step.start : step.end] = before + place, own_state
+            before += len(own)
+        edges = np.flatnonzero(np.diff(index, prepend=-2, append=-2))
+        return Segments(phones.context[spoken[index[edges[:-1]]]], edges, state)
+
+    def _align(
+        self, start: int, end: int, left: int, own: Pronunciation, right: int
+    ) -> tuple[Ints, Ints, Ints] | None:
+        phones = self._vocabulary.phones
+        chain = word_hmms(phones, left, own, right)
+        pdfs = phones.hmms.pdfs[chain]
+        scores = self._score(slice(start, end), np.maximum(pdfs, 0).ravel())
+        score, states = align_word(scores, chain, phones)
+        if score == -np.inf:
+            return None
+        return *np.divmod(states, pdfs.shape[1]), pdfs.ravel()[states]
 
 
 def align_states(
     path: list[Step], features: Floats, vocabulary: Vocabulary, model: AcousticModel
 ) -> Iterator[StateAlignment]:
-    """Align each step in its own frames. A word that is cut short is skipped."""
-    phones = vocabulary.phones
-    for step, own, chain in chains_of(path, vocabulary):
-        pdfs = phones.hmms.pdfs[chain]
-        scores = model.score_some(features[step.start : step.end], np.maximum(pdfs, 0).ravel())
-        score, states = align_word(scores, chain, phones)
-        if score > -np.inf:
-            yield StateAlignment(step, own, *np.divmod(states, pdfs.shape[1]), pdfs.ravel()[states])
+    return Aligner(vocabulary, lambda at, pdfs: model.score_some(features[at], pdfs)).states(path)
 
 
-def phone_segments(aligned: Iterable[StateAlignment], frames: int, phones: Phones) -> Segments:
-    """Frames that no step covers are a pause, and a taught word's pieces count as phones."""
-    phone, state = np.full(frames, phones.silence, np.int32), np.zeros(frames, np.int32)
-    begins = np.zeros(frames + 1, np.bool_)
-    for step, spoken, place, own_state, _ in aligned:
-        phone[step.start : step.end] = phones.context[list(spoken)][place]
-        state[step.start : step.end] = own_state
-        begins[step.start : step.end + 1] = np.diff(place, prepend=-1, append=-1) != 0
-    begins[[0, -1]] = True
-    edges = np.flatnonzero(begins)
-    return Segments(phone[edges[:-1]], edges, state)
+def align_paths(
+    paths: list[list[Step]], features: Floats, vocabulary: Vocabulary, model: AcousticModel
+) -> list[Segments]:
+    aligner = Aligner(vocabulary, lambda at, pdfs: model.score_some(features[at], pdfs))
+    return [aligner.segments(path, len(features)) for path in paths]

@@ -1,17 +1,19 @@
 """Word and phone times for a known text."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from harken.acoustic.contract import AcousticModel
+from harken.acoustic.second_pass import Passage, Reading
 from harken.api.errors import InputError
 from harken.api.results import AlignedWord, Alignment, Phone
 from harken.arrays import Floats
-from harken.learning.alignment import align_states
+from harken.learning.alignment import align_paths, align_states
 from harken.learning.evidence import weigh
 from harken.recognizer.hearing import Hearing
+from harken.recognizer.passes import Loaded
 from harken.recognizer.segmenter import Utterance, decode_again
 from harken.recognizer.task import Task
 from harken.recognizer.voice import Adapter, Voice
@@ -41,6 +43,14 @@ def force(task: Task, model: AcousticModel, features: Floats) -> Utterance:
     raise InputError("text: it does not fit the audio, which ends before the text does")
 
 
+def true_passage(task: Task, hearing: Hearing, model: AcousticModel, forced: Utterance) -> Passage:
+    """A whole recording, with its known text as the one reading."""
+    (segments,) = align_paths([forced.path], forced.features, task.vocabulary, model)
+    words = tuple(task.vocabulary.spelling(s.label) for s in forced.path if s.label >= 0)
+    samples, rate = hearing.samples(0, len(forced.features)), model.recipe.sample_rate
+    return Passage(samples, rate, forced.features, (Reading(words, 0, 0, segments),))
+
+
 def align(task: Task, hearing: Hearing, chunks: Iterable[bytes]) -> Alignment:
     features = read_features(hearing, chunks)
     model, words = hearing.model, []
@@ -59,7 +69,9 @@ def align(task: Task, hearing: Hearing, chunks: Iterable[bytes]) -> Alignment:
     return Alignment(duration=hearing.duration, words=tuple(words), guessed=task.guessed)
 
 
-def enrol(task: Task, hearing: Hearing, voice: Voice, chunks: Iterable[bytes]) -> Adapter:
+def enrol(
+    task: Task, hearing: Hearing, voice: Voice, chunks: Iterable[bytes], passes: Sequence[Loaded]
+) -> Adapter:
     """Teach a voice from a recording whose text is known."""
     features = read_features(hearing, chunks)
     adapter = voice.adapter(hearing.model)
@@ -70,5 +82,10 @@ def enrol(task: Task, hearing: Hearing, voice: Voice, chunks: Iterable[bytes]) -
     _, shortfall, _, unexplained, _ = sentence_evidence(utterance.path, utterance.fit)
     if shortfall + unexplained > _WORST_FIT:
         raise InputError("text: it does not fit the audio, which seems to say something else")
+    if passes:
+        passage = true_passage(task, hearing, adapter.model(), utterance)
+        for loaded in passes:
+            if not loaded.second.mismatch(hearing.model):
+                voice.teach(loaded, passage)
     adapter.learn(evidence)
     return adapter

@@ -19,7 +19,10 @@ _LEAD_IN_BLOCKS = 10
 class Hearing:
     """Nothing comes out before the first speech has settled `model`, which then stays the same."""
 
-    def __init__(self, model: AcousticModel, format: AudioFormat, live: bool) -> None:
+    def __init__(
+        self, model: AcousticModel, format: AudioFormat, live: bool, keep: bool = False
+    ) -> None:
+        """With `keep`, it holds on to the samples until it is told to `forget` them."""
         self.model = model
         self._live = live
         self._intake = Intake(format, model.recipe.sample_rate)
@@ -29,6 +32,8 @@ class Hearing:
         self._opening_activity = 0
         self._skipped = 0
         """Samples of silence before the opening."""
+        self._kept: deque[Floats] | None = deque() if keep else None
+        self._forgotten = 0
 
     @property
     def duration(self) -> Seconds:
@@ -44,6 +49,21 @@ class Hearing:
         return min(
             round((self._skipped + frame * recipe.hop) / recipe.sample_rate, 4), self.duration
         )
+
+    def samples(self, start: int, end: int) -> Floats:
+        """Those that some frames cover, as far as they are kept."""
+        recipe, parts, at = self.model.recipe, [np.zeros(0, np.float32)], self._forgotten
+        low, high = start * recipe.hop, (end - 1) * recipe.hop + recipe.window_samples
+        for chunk in self._kept or ():
+            if at + len(chunk) > low and at < high:
+                parts.append(chunk[max(0, low - at) : high - at])
+            at += len(chunk)
+        return np.concatenate(parts)
+
+    def forget(self, frame: int) -> None:
+        """The samples before a frame."""
+        while self._kept and self._forgotten + len(self._kept[0]) <= frame * self.model.recipe.hop:
+            self._forgotten += len(self._kept.popleft())
 
     def feed(self, audio: bytes | np.ndarray) -> Iterator[Block]:
         return self._push(self._intake.feed(audio))
@@ -82,4 +102,6 @@ class Hearing:
 
     def _analyse(self, samples: Floats, last: bool = False) -> Iterator[Block]:
         assert self._normaliser
+        if self._kept is not None:
+            self._kept.append(samples)
         return self._normaliser.push(self._front_end.push(samples, last), last)

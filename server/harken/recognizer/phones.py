@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from harken.acoustic.contract import AcousticModel, Segments
+from harken.acoustic.second_pass import Passage, SecondPass
 from harken.api.errors import InputError
-from harken.arrays import Floats, Ints
+from harken.arrays import Ints
 from harken.audio.files import open_audio
 from harken.audio.sources import Source
 from harken.language.automaton import Automaton, make_automaton
 from harken.language.lexicon import Lexicon
-from harken.learning.alignment import align_states, phone_segments
-from harken.recognizer.aligner import force, read_features
+from harken.recognizer.aligner import force, read_features, true_passage
 from harken.recognizer.hearing import Hearing
 from harken.recognizer.resources import Resources
 from harken.recognizer.segmenter import decode_again
@@ -32,8 +32,11 @@ class Spoken(NamedTuple):
     """A recording, aligned with its text."""
 
     model: AcousticModel
-    features: Floats
-    segments: Segments
+    passage: Passage
+
+    @property
+    def segments(self) -> Segments:
+        return self.passage.readings[0].segments
 
 
 def phone_loop(resources: Resources) -> Task:
@@ -76,28 +79,39 @@ class PhoneReader:
     def spoken(self, source: Source, text: str) -> Spoken:
         task = self._tasks.for_text(text, None)
         with open_audio(source) as audio:
-            hearing = Hearing(self._resources.model, audio.format, live=False)
+            hearing = Hearing(self._resources.model, audio.format, live=False, keep=True)
             features = read_features(hearing, audio)
-        path = force(task, hearing.model, features).path
-        aligned = align_states(path, features, task.vocabulary, hearing.model)
-        segments = phone_segments(aligned, len(features), task.vocabulary.phones)
-        return Spoken(hearing.model, features, segments)
+        forced = force(task, hearing.model, features)
+        return Spoken(hearing.model, true_passage(task, hearing, hearing.model, forced))
 
     def recognise(self, spoken: Spoken, decoder: str) -> tuple[list[str], list[str]]:
         """The phones said and those heard, without pauses or repeats."""
-        model, features, segments = spoken
+        model, features = spoken.model, spoken.passage.features
         if decoder == SEARCH:
             path = decode_again(self._task, model, 0, None, features).path
             heard = self._task.vocabulary.lexicon.phones[[s.label for s in path if s.label >= 0]]
         else:
             heard = model.decode_phones(features, decoder)
-        return self._names(segments.phone), self._names(heard)
+        return self._names(spoken.segments.phone), self._names(heard)
 
-    def classify(self, spoken: Spoken) -> tuple[list[str], list[str]]:
+    def classify(
+        self, spoken: Spoken, second: SecondPass | None = None, profile: bytes | None = None
+    ) -> tuple[list[str], list[str]]:
         """The phone said and the phone heard, for each segment of speech."""
-        heard = spoken.model.classify_phones(spoken.features, spoken.segments.edges)
+        passage, edges = (
+            spoken.passage._replace(readings=(), profile=profile),
+            spoken.segments.edges,
+        )
+        if not second:
+            heard = spoken.model.classify_phones(passage.features, edges)
+        elif problem := second.mismatch(spoken.model):
+            raise InputError(f"classify: {problem}")
+        else:
+            heard = second.classify_phones(passage, edges)
         if heard is None:
-            raise InputError("classify: this model has no phone classifier")
+            raise InputError(
+                f"classify: this {'pass' if second else 'model'} has no phone classifier"
+            )
         speech, names = spoken.segments.phone != spoken.model.silence, spoken.model.phones
         return [names[p] for p in spoken.segments.phone[speech]], [names[p] for p in heard[speech]]
 

@@ -44,7 +44,10 @@ class Reader:
             for step, chance in zip(words, np.clip(chances, 0, 1).tolist(), strict=True)
         ]
 
-    def final(self, utterance: Utterance, words: list[Step]) -> Segment | None:
+    def final(
+        self, utterance: Utterance, words: list[Step], odds: dict[str, float] | None = None
+    ) -> Segment | None:
+        """`odds` are a second pass's log odds of some texts, the best first."""
         grammar, tags = self._task.grammar, tuple[str, ...]()
         if grammar:
             chance = rejection.acceptance(utterance.path, utterance.fit)
@@ -55,7 +58,8 @@ class Reader:
         if not words:
             return None
         mean = round(sum(step.confidence or 0 for step in words) / len(words), 4)
-        more = {"confidence": mean, "tags": tags, "alternatives": self._alternatives(utterance)}
+        alternatives = self._alternatives(utterance, odds)
+        more = {"confidence": mean, "tags": tags, "alternatives": alternatives}
         return self._segment(utterance.start, words).model_copy(update=more)
 
     def _rejected(self, utterance: Utterance) -> Segment | None:
@@ -80,17 +84,25 @@ class Reader:
         )
         return Segment(start=words[0].start, end=words[-1].end, text=self._text(steps), words=words)
 
-    def _alternatives(self, utterance: Utterance) -> tuple[Alternative, ...]:
+    def _alternatives(
+        self, utterance: Utterance, odds: dict[str, float] | None
+    ) -> tuple[Alternative, ...]:
         if not (wanted := self._options.alternatives):
             return ()
-        best = utterance.lattice.score
-        scores = {self._text(utterance.path): best}  # First, even if a homophone ties with it.
-        found = readings(utterance.lattice, self._task.vocabulary.word_of)
-        for score, path in itertools.islice(found, max(wanted, _READINGS) + 1):
-            if text := self._text(path):
-                scores.setdefault(text, min(score, best))
-        odds = [math.exp((s - best) / self._task.tuning.lm_weight) for s in scores.values()]
+        odds = odds or self._odds(utterance, max(wanted, _READINGS))
+        total = sum(map(math.exp, odds.values()))
         return tuple(
-            Alternative(text=text, confidence=round(one / sum(odds), 4))
-            for text, one in zip(scores, odds[:wanted], strict=False)
+            Alternative(text=text, confidence=round(math.exp(one) / total, 4))
+            for text, one in itertools.islice(odds.items(), wanted)
         )
+
+    def _odds(self, utterance: Utterance, count: int) -> dict[str, float]:
+        odds = {self._text(utterance.path): 0.0}  # First, even if a homophone ties with it.
+        best, found = (
+            utterance.lattice.score,
+            readings(utterance.lattice, self._task.vocabulary.word_of),
+        )
+        for score, path in itertools.islice(found, count + 1):
+            if text := self._text(path):
+                odds.setdefault(text, min(score - best, 0) / self._task.tuning.lm_weight)
+        return odds

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from os import PathLike
 
 from harken import cache
 from harken.api.errors import AudioError
@@ -12,6 +13,7 @@ from harken.audio.sources import Source, name_of
 from harken.recognizer.aligner import align, enrol
 from harken.recognizer.hearing import Hearing
 from harken.recognizer.lessons import Lessons
+from harken.recognizer.passes import OFF, Passes
 from harken.recognizer.resources import PathName, load_resources
 from harken.recognizer.revision import Revision
 from harken.recognizer.stream import Sitting, Stream
@@ -34,12 +36,14 @@ class Recognizer:
         lm: PathName | None = None,
         lexicon: PathName | None = None,
         search: SearchSettings | None = None,
+        rescore: PathName | Sequence[PathName] | None = None,
         store: PathName | None = None,
         progress: Callable[[str], None] | None = None,
     ) -> None:
         """Load a model by name or folder, with its own language model and lexicon or others.
 
         The first use of any of them compiles and caches it; `progress` is told of each such step.
+        `rescore` loads one second pass or several: "whisper", "whisper:small.en", or a folder.
         `store` is the folder or database URL for taught words and profiles, by default HARKEN_HOME.
         """
         self._store = Store(store)
@@ -47,13 +51,16 @@ class Recognizer:
             self._resources = load_resources(model, lm, lexicon, search or SearchSettings())
             self._tasks = Tasks(self._resources)
             self._lessons = Lessons(self._resources, self._store, self._tasks)
-            stream = self.stream()
+            wanted = [rescore] if isinstance(rescore, str | PathLike) else rescore or ()
+            self._passes = Passes(wanted, self._resources.model)
+            stream = self.stream(Options(rescore=OFF))
             stream.feed(sweep())
             stream.finish()
 
     @property
     def info(self) -> ModelInfo:
-        return self._resources.info
+        names = tuple(one.name for one in self._passes.loaded)
+        return self._resources.info.model_copy(update={"second_passes": names})
 
     def stream(self, options: Options | None = None, format: AudioFormat | None = None) -> Stream:
         """Open a stream of raw audio, by default 16 kHz 16-bit mono."""
@@ -124,16 +131,18 @@ class Recognizer:
         """Add a recording and what was really said in it to a speaker's stored profile."""
         task = self._tasks.for_text(text, self._lessons.glossary(speaker))
         voice = Voice(self._store, self.info.name, speaker, remember=True)
+        passes = self._passes.loaded
         with open_audio(source) as audio:
-            hearing = Hearing(self._resources.model, audio.format, live=False)
-            stored = voice.save(enrol(task, hearing, voice, audio))
+            hearing = Hearing(self._resources.model, audio.format, False, keep=bool(passes))
+            stored = voice.save(enrol(task, hearing, voice, audio, passes))
         assert stored
         return SpeakerInfo(speaker=speaker, model=stored.model_name, seconds=stored.seconds)
 
     def _sitting(self, options: Options) -> Sitting:
         task = self._tasks.for_options(options, self._lessons.glossary(options.speaker))
         voice = Voice(self._store, self.info.name, options.speaker, options.remember)
-        return Sitting(self._resources.model, task, options, voice, Revision(task))
+        second = self._passes.for_options(options)
+        return Sitting(self._resources.model, task, options, voice, Revision(task), second)
 
     def _prepare(self) -> None:
         """Load now what the first grammar, lesson or adaptation would otherwise wait for."""

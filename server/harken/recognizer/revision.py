@@ -1,16 +1,15 @@
 """Two-pass adaptation: decodes segments again, once the voice is known from all of them."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from harken.api.results import Segment
+from harken.acoustic.contract import AcousticModel
 from harken.arrays import Floats
 from harken.learning.adaptation import adapt_mixtures
 from harken.learning.evidence import Evidence
 from harken.learning.statistics import Statistics
-from harken.recognizer.reading import Reader
-from harken.recognizer.segmenter import decode_again
+from harken.recognizer.segmenter import Utterance, decode_again
 from harken.recognizer.task import Task
 from harken.recognizer.voice import Adapter
 
@@ -27,9 +26,8 @@ class Draft(NamedTuple):
     features: Floats
     adapter: Adapter
     evidence: Evidence | None
-    reader: Reader
-    results: list[Segment]
-    """Where its revision goes."""
+    revised: Callable[[Utterance, AcousticModel], None]
+    """Takes its revision, and the model that made it."""
 
 
 class Revision:
@@ -67,10 +65,8 @@ class Revision:
                 if total:
                     others = total.plus(adapter.count(evidence) if evidence else None, -1)
                     model = model.with_mixtures(adapt_mixtures(adapter.mixtures, others, total))
-                for start, state, features, _, _, reader, results in drafts:
-                    utterance = decode_again(self._task, model, start, state, features)
-                    if segment := reader.final(utterance, reader.words(utterance)):
-                        results.append(segment)
+                for start, state, features, _, _, revised in drafts:
+                    revised(decode_again(self._task, model, start, state, features), model)
         self._drafts, self._frames, self._earlier = [], 0, {}
 
 

@@ -5,11 +5,13 @@ import logging
 
 from harken.acoustic.contract import AcousticModel
 from harken.acoustic.mixtures import Mixtures
+from harken.acoustic.second_pass import Passage, SecondPass
 from harken.api.errors import InputError
 from harken.learning import profile
 from harken.learning.adaptation import adapt_mixtures
 from harken.learning.evidence import Evidence
 from harken.learning.statistics import Statistics, gather
+from harken.recognizer.passes import Loaded
 from harken.store import Store, StoredProfile, StoreError
 
 MEMORY_SECONDS = 1800.0
@@ -70,14 +72,18 @@ class Voice:
         self._store, self._model_name = store, model_name
         self._speaker, self._remember = speaker, remember
         self._adapters: dict[str, Adapter] = {}
+        self.profile = functools.cache(self._profile)
+
+    def _profile(self, fingerprint: str) -> bytes | None:
+        stored = self._store.profile(self._speaker, fingerprint) if self._speaker else None
+        return stored.data if stored else None
 
     def adapter(self, base: AcousticModel) -> Adapter:
         if base.mixtures is None:
             raise InputError(f"adapt: the model {self._model_name} cannot be adapted")
         if base.fingerprint not in self._adapters:
-            stored = self._store.profile(self._speaker, base.fingerprint) if self._speaker else None
             try:
-                adapter = Adapter(base, base.mixtures, stored.data if stored else None)
+                adapter = Adapter(base, base.mixtures, self.profile(base.fingerprint))
             except ValueError as error:
                 raise self._unusable(error) from None
             self._adapters[base.fingerprint] = adapter
@@ -121,6 +127,19 @@ class Voice:
         stored = self._store.update_profile(speaker, base.fingerprint, added)
         adapter.unsaved = None
         return stored
+
+    def teach(self, loaded: Loaded, passage: Passage) -> None:
+        """Let a second pass learn from a passage whose one reading is true."""
+        speaker, key = self._speaker, loaded.second.fingerprint
+        if not speaker or type(loaded.second).adapt is SecondPass.adapt:
+            return
+
+        def added(old: StoredProfile | None) -> StoredProfile:
+            data = loaded.second.adapt(passage._replace(profile=old.data if old else None))
+            seconds = (old.seconds if old else 0) + len(passage.samples) / passage.sample_rate
+            return StoredProfile(speaker, key, loaded.name, round(seconds, 2), data or b"")
+
+        self._store.update_profile(speaker, key, added)
 
     def _unusable(self, error: ValueError) -> StoreError:
         return StoreError(f"the profile of {self._speaker!r} cannot be used: {error}")

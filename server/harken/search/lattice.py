@@ -139,13 +139,16 @@ class Lattice:
         return float((self.nodes["best"] + self.nodes["final"]).max(initial=-np.inf))
 
     def best_path(self) -> list[Step]:
+        return [self.step(arc) for arc in self.best_arcs()]
+
+    def best_arcs(self) -> list[int]:
         path: list[int] = []
         if self.score > -np.inf:
             node = (self.nodes["best"] + self.nodes["final"]).argmax()
             while (arc := self.nodes["arrival"][node]) >= 0:
-                path.append(arc)
+                path.append(int(arc))
                 node = self.arcs["source"][arc]
-        return [self.step(arc) for arc in reversed(path)]
+        return path[::-1]
 
     def posteriors(self, scale: float) -> Floats:
         """Each arc's share of all paths' probability, with scores multiplied by `scale`."""

@@ -15,7 +15,7 @@ from harken.acoustic.contract import Hmms, Tuning
 from harken.arrays import Arrays, Floats, Ints
 from harken.language.automaton import NEVER, Automaton, make_automaton
 from harken.language.lexicon import Lexicon, Pronunciation
-from harken.learning.alignment import align_word, chains_of
+from harken.learning.alignment import Aligner
 from harken.search.cpu import CpuSearch
 from harken.search.graph import build_graph
 from harken.search.lattice import Lattice
@@ -84,8 +84,11 @@ class Rivals:
         paths = [(truth.score, truth.best_path()), *itertools.islice(wrong, count)]
         if not truth.complete or len(paths) == 1:
             return None
-        known: dict[object, Ints] = {}
-        pdfs = np.column_stack([self._pdfs(path, scores, known) for _, path in paths])
+        aligner = Aligner(self._vocabulary, lambda frames, pdfs: scores[frames, pdfs])
+        columns = [np.concatenate([one.pdf for one in aligner.states(path)]) for _, path in paths]
+        if any(len(column) < len(scores) for column in columns):  # A word was cut short.
+            return None
+        pdfs = np.column_stack(columns)
         acoustic = np.take_along_axis(scores, pdfs, 1).sum(axis=0, dtype=np.float64)
         return Contest(pdfs, np.array([score for score, _ in paths]) - acoustic)
 
@@ -101,18 +104,6 @@ class Rivals:
             self._vocabulary.pronunciation(step.label) for step in path if step.label >= 0
         ]
         return len(said) == len(words) and all(a in b for a, b in zip(said, words, strict=True))
-
-    def _pdfs(self, path: list[Step], scores: Floats, known: dict[object, Ints]) -> Ints:
-        phones, parts = self._vocabulary.phones, []
-        for step, _, chain in chains_of(path, self._vocabulary):
-            key = step.start, step.end, chain.tobytes()
-            if key not in known:
-                pdfs = np.maximum(phones.hmms.pdfs[chain], 0).ravel()
-                known[key] = pdfs[
-                    align_word(scores[step.start : step.end, pdfs], chain, phones)[1] % len(pdfs)
-                ]
-            parts.append(known[key])
-        return np.concatenate(parts)
 
 
 def _decoded(search: CpuSearch, scores: Floats) -> Lattice:

@@ -623,6 +623,8 @@ class Options(_message.Message):
     SPEAKER_FIELD_NUMBER: _builtins.int
     ADAPT_FIELD_NUMBER: _builtins.int
     REMEMBER_FIELD_NUMBER: _builtins.int
+    RESCORE_FIELD_NUMBER: _builtins.int
+    RESCORE_BUDGET_FIELD_NUMBER: _builtins.int
     live: _builtins.bool
     """Decode audio as it arrives. When false, decoding trails the audio by some seconds and uses
     them to normalise the channel. Default: true for a stream, false for a file.
@@ -641,6 +643,12 @@ class Options(_message.Message):
     """
     remember: _builtins.bool
     """With `speaker` and `adapt`, add what was learned to the stored profile. Default: true."""
+    rescore: _builtins.str
+    """One of `ModelInfo.second_passes`, or "off". Default: the first that suits the request."""
+    rescore_budget: _builtins.float
+    """How long a second pass may take over a segment. Default: 5 s more than the segment's length
+    when live, and otherwise a minute more than ten times its length.
+    """
     @_builtins.property
     def endpointing(self) -> Global___Endpointing: ...
     @_builtins.property
@@ -666,10 +674,12 @@ class Options(_message.Message):
         speaker: _builtins.str | None = ...,
         adapt: _builtins.str | None = ...,
         remember: _builtins.bool | None = ...,
+        rescore: _builtins.str | None = ...,
+        rescore_budget: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_adapt", b"_adapt", "_alternatives", b"_alternatives", "_grammar", b"_grammar", "_live", b"_live", "_remember", b"_remember", "_speaker", b"_speaker", "_strictness", b"_strictness", "adapt", b"adapt", "alternatives", b"alternatives", "endpointing", b"endpointing", "grammar", b"grammar", "live", b"live", "remember", b"remember", "speaker", b"speaker", "strictness", b"strictness"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_adapt", b"_adapt", "_alternatives", b"_alternatives", "_grammar", b"_grammar", "_live", b"_live", "_remember", b"_remember", "_rescore", b"_rescore", "_rescore_budget", b"_rescore_budget", "_speaker", b"_speaker", "_strictness", b"_strictness", "adapt", b"adapt", "alternatives", b"alternatives", "endpointing", b"endpointing", "grammar", b"grammar", "live", b"live", "remember", b"remember", "rescore", b"rescore", "rescore_budget", b"rescore_budget", "speaker", b"speaker", "strictness", b"strictness"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_adapt", b"_adapt", "_alternatives", b"_alternatives", "_grammar", b"_grammar", "_live", b"_live", "_remember", b"_remember", "_speaker", b"_speaker", "_strictness", b"_strictness", "adapt", b"adapt", "alternatives", b"alternatives", "endpointing", b"endpointing", "grammar", b"grammar", "hints", b"hints", "live", b"live", "phrases", b"phrases", "remember", b"remember", "speaker", b"speaker", "strictness", b"strictness"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_adapt", b"_adapt", "_alternatives", b"_alternatives", "_grammar", b"_grammar", "_live", b"_live", "_remember", b"_remember", "_rescore", b"_rescore", "_rescore_budget", b"_rescore_budget", "_speaker", b"_speaker", "_strictness", b"_strictness", "adapt", b"adapt", "alternatives", b"alternatives", "endpointing", b"endpointing", "grammar", b"grammar", "hints", b"hints", "live", b"live", "phrases", b"phrases", "remember", b"remember", "rescore", b"rescore", "rescore_budget", b"rescore_budget", "speaker", b"speaker", "strictness", b"strictness"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__adapt: _TypeAlias = _typing.Literal["adapt"]  # noqa: Y015
     _WhichOneofArgType__adapt: _TypeAlias = _typing.Literal["_adapt", b"_adapt"]  # noqa: Y015
@@ -681,6 +691,10 @@ class Options(_message.Message):
     _WhichOneofArgType__live: _TypeAlias = _typing.Literal["_live", b"_live"]  # noqa: Y015
     _WhichOneofReturnType__remember: _TypeAlias = _typing.Literal["remember"]  # noqa: Y015
     _WhichOneofArgType__remember: _TypeAlias = _typing.Literal["_remember", b"_remember"]  # noqa: Y015
+    _WhichOneofReturnType__rescore: _TypeAlias = _typing.Literal["rescore"]  # noqa: Y015
+    _WhichOneofArgType__rescore: _TypeAlias = _typing.Literal["_rescore", b"_rescore"]  # noqa: Y015
+    _WhichOneofReturnType__rescore_budget: _TypeAlias = _typing.Literal["rescore_budget"]  # noqa: Y015
+    _WhichOneofArgType__rescore_budget: _TypeAlias = _typing.Literal["_rescore_budget", b"_rescore_budget"]  # noqa: Y015
     _WhichOneofReturnType__speaker: _TypeAlias = _typing.Literal["speaker"]  # noqa: Y015
     _WhichOneofArgType__speaker: _TypeAlias = _typing.Literal["_speaker", b"_speaker"]  # noqa: Y015
     _WhichOneofReturnType__strictness: _TypeAlias = _typing.Literal["strictness"]  # noqa: Y015
@@ -695,6 +709,10 @@ class Options(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__live) -> _WhichOneofReturnType__live | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__remember) -> _WhichOneofReturnType__remember | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rescore) -> _WhichOneofReturnType__rescore | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rescore_budget) -> _WhichOneofReturnType__rescore_budget | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__speaker) -> _WhichOneofReturnType__speaker | None: ...
     @_typing.overload
@@ -850,6 +868,7 @@ class Segment(_message.Message):
     ALTERNATIVES_FIELD_NUMBER: _builtins.int
     TAGS_FIELD_NUMBER: _builtins.int
     REJECTED_FIELD_NUMBER: _builtins.int
+    SECOND_PASS_FIELD_NUMBER: _builtins.int
     start: _builtins.float
     end: _builtins.float
     text: _builtins.str
@@ -857,6 +876,10 @@ class Segment(_message.Message):
     """The mean of its words'."""
     rejected: _builtins.bool
     """Speech outside the phrases or grammar. Such a segment has no text."""
+    second_pass: _builtins.str
+    """With a second pass: "done"; or if this is still the first pass's result, "failed", "late" or
+    "skipped".
+    """
     @_builtins.property
     def words(self) -> _containers.RepeatedCompositeFieldContainer[Global___Word]: ...
     @_builtins.property
@@ -878,14 +901,20 @@ class Segment(_message.Message):
         alternatives: _abc.Iterable[Global___Alternative] | None = ...,
         tags: _abc.Iterable[_builtins.str] | None = ...,
         rejected: _builtins.bool = ...,
+        second_pass: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_confidence", b"_confidence", "confidence", b"confidence"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_confidence", b"_confidence", "_second_pass", b"_second_pass", "confidence", b"confidence", "second_pass", b"second_pass"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_confidence", b"_confidence", "alternatives", b"alternatives", "confidence", b"confidence", "end", b"end", "rejected", b"rejected", "start", b"start", "tags", b"tags", "text", b"text", "words", b"words"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_confidence", b"_confidence", "_second_pass", b"_second_pass", "alternatives", b"alternatives", "confidence", b"confidence", "end", b"end", "rejected", b"rejected", "second_pass", b"second_pass", "start", b"start", "tags", b"tags", "text", b"text", "words", b"words"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__confidence: _TypeAlias = _typing.Literal["confidence"]  # noqa: Y015
     _WhichOneofArgType__confidence: _TypeAlias = _typing.Literal["_confidence", b"_confidence"]  # noqa: Y015
+    _WhichOneofReturnType__second_pass: _TypeAlias = _typing.Literal["second_pass"]  # noqa: Y015
+    _WhichOneofArgType__second_pass: _TypeAlias = _typing.Literal["_second_pass", b"_second_pass"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__confidence) -> _WhichOneofReturnType__confidence | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__second_pass) -> _WhichOneofReturnType__second_pass | None: ...
 
 Global___Segment: _TypeAlias = Segment  # noqa: Y015
 
@@ -1178,6 +1207,7 @@ class ModelInfo(_message.Message):
     PHONES_FIELD_NUMBER: _builtins.int
     STATES_FIELD_NUMBER: _builtins.int
     WORDS_FIELD_NUMBER: _builtins.int
+    SECOND_PASSES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     backend: _builtins.str
     path: _builtins.str
@@ -1189,6 +1219,10 @@ class ModelInfo(_message.Message):
     """Distinct output distributions (senones)."""
     words: _builtins.int
     """Words in the lexicon."""
+    @_builtins.property
+    def second_passes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What `Options.rescore` can name."""
+
     def __init__(
         self,
         *,
@@ -1199,10 +1233,11 @@ class ModelInfo(_message.Message):
         phones: _builtins.int = ...,
         states: _builtins.int = ...,
         words: _builtins.int = ...,
+        second_passes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["backend", b"backend", "name", b"name", "path", b"path", "phones", b"phones", "sample_rate", b"sample_rate", "states", b"states", "words", b"words"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["backend", b"backend", "name", b"name", "path", b"path", "phones", b"phones", "sample_rate", b"sample_rate", "second_passes", b"second_passes", "states", b"states", "words", b"words"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
