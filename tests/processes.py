@@ -40,9 +40,9 @@ def started(*arguments, **options):
 
 
 @contextmanager
-def serving(**options):
+def serving(*arguments, **options):
     """A server on a free loopback port: its process and its address."""
-    with started("serve", "--port", 0, **options) as process:
+    with started("serve", "--port", 0, *arguments, **options) as process:
         line = process.stdout.readline()
         assert line.startswith("Listening on 127.0.0.1:")
         yield process, line.split()[-1]

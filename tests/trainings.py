@@ -23,3 +23,9 @@ def train_small(backend, out, settings, every=5, **more):
 @functools.cache
 def small_model(backend):
     return train_small(backend, Path(_folder().name) / backend, SETTINGS[backend])
+
+
+@functools.cache
+def small_pass(backend):
+    out = Path(_folder().name) / backend
+    return train_small(backend, out, {}, model=small_model("backoff"), jobs=1)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import asdict
 
 from harken import AudioFormat, HarkenError, InputError, RawAudio
@@ -20,14 +21,30 @@ def evaluate_phones(
     decoder: str | None,
     classify: bool,
     format: Format,
+    speaker: str | None,
 ) -> int:
     """Print the phone error rate, or the classification error. Returns how many rows failed."""
-    from harken import cache
+    from harken import Options, cache
+    from harken.recognizer.passes import Passes
     from harken.recognizer.phones import PhoneReader
     from harken.recognizer.resources import load_resources
+    from harken.store import Store
 
     with steps() as show, cache.reporting(show):
-        reader = PhoneReader(load_resources(flags.model, flags.lm, flags.lexicon, flags.search()))
+        resources = load_resources(flags.model, flags.lm, flags.lexicon, flags.search())
+        passes = Passes(flags.rescore or (), resources.model)
+    reader, loaded = (
+        PhoneReader(resources),
+        passes.for_options(Options(rescore=flags.second_pass())),
+    )
+    if (loaded and not classify) or (speaker and not loaded):
+        raise InputError("--rescore goes with --classify here, and --speaker with --rescore")
+    second, profile = loaded.second if loaded else None, None
+    if speaker and second:
+        with closing(Store()) as store:
+            if (stored := store.profile(speaker, second.fingerprint)) is None:
+                raise InputError(f"--speaker: {speaker!r} has no profile for this second pass")
+            profile = stored.data
     decoder = decoder or reader.decoders[0]
     if decoder not in reader.decoders:
         raise InputError(f"--decoder: this model has {', '.join(reader.decoders)}")
@@ -38,7 +55,11 @@ def evaluate_phones(
         except HarkenError as error:
             complain(InputError(f"{row.audio}: {str(error).removeprefix(f'{row.audio}: ')}"))
             continue
-        pairs.append(reader.classify(spoken) if classify else reader.recognise(spoken, decoder))
+        pairs.append(
+            reader.classify(spoken, second, profile)
+            if classify
+            else reader.recognise(spoken, decoder)
+        )
     result, failed = share_wrong(pairs) if classify else score(pairs), len(rows) - len(pairs)
     if format is Format.JSON:
         report = asdict(result)

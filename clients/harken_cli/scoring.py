@@ -6,9 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import kaldialign
+import numpy as np
 
-NORMALISATION = "lower case; punctuation is a space, except an apostrophe inside a word"
+from harken.language.numerals import spell_numerals
 
+NORMALISATION = (
+    "lower case; numerals, Mr, Mrs and Dr as words; "
+    "punctuation is a space, except an apostrophe inside a word"
+)
+
+_TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor"}
 _LOOSE_APOSTROPHE = re.compile(r"(?<!\w)'|'(?!\w)")
 
 
@@ -30,8 +37,26 @@ def words(text: str) -> list[str]:
     """The words of a text, after `NORMALISATION`."""
     text = unicodedata.normalize("NFKC", text).lower()
     text = text.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
+    text = " ".join(" ".join([*spell_numerals(token), [token]][0]) for token in text.split())
     spaced = (" " if c != "'" and unicodedata.category(c)[0] == "P" else c for c in text)
-    return _LOOSE_APOSTROPHE.sub(" ", "".join(spaced)).split()
+    return [_TITLES.get(one, one) for one in _LOOSE_APOSTROPHE.sub(" ", "".join(spaced)).split()]
+
+
+def oracle(reference: str, segments: Sequence[Sequence[str]]) -> int:
+    """The fewest errors, if each segment may be any of its readings."""
+    said = np.array(words(reference), str)
+    places = np.arange(len(said) + 1)
+    costs = places  # Of what has been heard so far, against each prefix of what was said.
+    for readings in filter(None, segments):
+        ends = []
+        for reading in readings:
+            row = costs
+            for word in words(reading):
+                row = np.minimum(row + 1, np.append(row[0] + 1, row[:-1] + (said != word)))
+                row = np.minimum.accumulate(row - places) + places
+            ends.append(row)
+        costs = np.min(ends, axis=0)
+    return int(costs[-1])
 
 
 def score(pairs: Sequence[tuple[str, str] | tuple[list[str], list[str]]]) -> Score:

@@ -41,7 +41,9 @@ class Target:
         try:
             _write(self.entry, self.owner)
             _write(self.path, render(transcript, self.format, self.audio, self.path.stem))
-            _write(self.entry, f"{self.owner}\n{self.origin}")
+            # Where a second pass gave nothing, a rerun tries again.
+            if all(one.second_pass not in ("late", "failed") for one in transcript.segments):
+                _write(self.entry, f"{self.owner}\n{self.origin}")
         except OSError as error:
             raise InputError(f"{self.path}: {error.strerror}") from None
 

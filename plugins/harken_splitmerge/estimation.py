@@ -1,18 +1,11 @@
-"""The M step, splitting and merging: sections 2.2 and 2.3 of the paper.
-
-Each Gaussian has a normal-inverse-Wishart prior with a zero mean and an identity covariance, in
-features that are scaled to unit variance within a state. Transitions have a Dirichlet prior.
-"""
+"""The M step, splitting and merging: sections 2.2 and 2.3 of the paper."""
 
 import numpy as np
 
-from harken.plugin import Arrays, Floats, Ints, normalised
+from harken.plugin import Arrays, Floats, Ints, estimate_gaussians, normalised
 from harken_splitmerge.contexts import MOST_STATES
 from harken_splitmerge.states import WITHIN, as_probabilities
 
-MEAN_PRIOR = 0.01
-COVARIANCE_PRIOR = {True: 60.0, False: 5.0}
-"""Frames, for full covariances and for diagonal ones."""
 _MOVE_PRIOR = 0.5
 """Moves out of each substate, shared evenly among the phones."""
 _NUDGE, _NOISE = 0.8, 0.3
@@ -31,20 +24,11 @@ def move_prior(owner: Ints) -> Floats:
 
 def maximise(parameters: Arrays, counts: Arrays, _: object = None) -> Arrays:
     width, full = parameters["means"].shape[1], parameters["covariances"].ndim == 3
-    first, second, frames = np.split(counts["moments"], [width, -1], axis=1)
-    means, prior = first / (frames + MEAN_PRIOR), COVARIANCE_PRIOR[full]
-    if full:
-        rows, columns = np.triu_indices(width)
-        scatter = np.zeros((len(means), width, width))
-        scatter[:, rows, columns] = scatter[:, columns, rows] = second
-        scatter += prior * np.eye(width) - first[:, :, None] * means[:, None, :]
-        covariances = scatter / (frames[:, :, None] + prior)
-    else:
-        covariances = (second - first * means + prior) / (frames + prior)
+    means, covariances = estimate_gaussians(counts["moments"], width, full)
     return parameters | {
-        "means": means.astype(np.float32),
-        "covariances": covariances.astype(np.float32),
-        "occupancy": (frames[:, 0] + _MOVE_PRIOR).astype(np.float32),
+        "means": means,
+        "covariances": covariances,
+        "occupancy": (counts["moments"][:, -1] + _MOVE_PRIOR).astype(np.float32),
         "transitions": as_probabilities(counts["taken"] + move_prior(parameters["owner"])),
     }
 

@@ -40,16 +40,13 @@ def load_model(path: Path) -> SplitMergeModel:
     owner = folder.array("owner", (None,), 0, phones - 1)
     ordered = (np.diff(owner) >= 0).all() and len(np.unique(owner)) == phones
     folder.require(ordered, "owner must list every phone, in order")
-    size, full = len(owner), np.ndim(folder.parameters.get("covariances", 0)) == 3
-    covariances = folder.array("covariances", (size, *[width] * (1 + full)), -1e6, 1e6)
-    spread = np.linalg.eigvalsh(covariances) if full else covariances
-    folder.require(spread.min() > 1e-6, "covariances must be positive definite")
+    size = len(owner)
     moves = folder.array("transitions", (2, size + 1, size + 1), 0.0, 1.0)
     folder.require(moves[ONWARD].min() > 1e-20, "transitions must allow any next phone")
     folder.require(np.allclose(moves.sum(axis=(0, 2)), 1, atol=1e-3), "transitions must add to 1")
     parameters = {
         "owner": owner,
-        "covariances": covariances,
+        "covariances": folder.covariances("covariances", (size, width)),
         "transitions": moves,
         "occupancy": folder.array("occupancy", (size,), 1e-3, 1e12),
         "means": folder.array("means", (size, width), -1e4, 1e4),

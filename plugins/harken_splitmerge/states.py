@@ -13,7 +13,7 @@ flattening   the exponent of the emission probabilities: gamma in section 4.1
 
 import numpy as np
 
-from harken.plugin import Arrays, Floats, Ints, Mixtures, MixtureStream, normalised
+from harken.plugin import Arrays, Floats, Ints, Mixtures, gaussian_bank, normalised
 
 WITHIN, ONWARD = 0, 1
 
@@ -30,16 +30,7 @@ def first_states(owner: Ints) -> Ints:
 
 def mixtures_of(parameters: Arrays) -> Mixtures:
     means, covariances = parameters["means"][:, None], parameters["covariances"][:, None]
-    full = covariances.ndim == 4
-    stream = MixtureStream(
-        np.arange(means.shape[2]),
-        means,
-        np.diagonal(covariances, axis1=2, axis2=3) if full else covariances,
-        np.ones((len(means), 1), np.float32),
-        covariances if full else None,
-    )
-    codebook = np.arange(len(means))
-    return Mixtures([stream], codebook, parameters["transform"], classes=parameters["owner"])
+    return gaussian_bank(means, covariances, parameters["transform"], parameters["owner"])
 
 
 def moves_of(parameters: Arrays, phone: int) -> tuple[Floats, Floats, Floats]:

@@ -14,7 +14,7 @@ from harken.acoustic.contract import (
     Tuning,
     triphone_hmms,
 )
-from harken.acoustic.folder import ModelFolder, backend_of, read_folder
+from harken.acoustic.folder import ModelFolder, backend_of, read_folder, trained_pass
 from harken.acoustic.second_pass import Passage, Reading, SecondPass
 from harken.api.errors import InputError, ModelError
 from harken.api.validation import validated
@@ -27,6 +27,7 @@ from harken.textfile import read_lines
 if TYPE_CHECKING:
     from harken.acoustic.mixtures import Blend, Mixtures, MixtureStream
     from harken.acoustic.model import MixtureModel
+    from harken.acoustic.rescorer import Rescorer, distinct_segments
     from harken.kernel import kernel, step
     from harken.learning.statistics import density_shares
     from harken.training.bootstrap import align_example, bootstrap, left_to_right, segments_of
@@ -39,9 +40,11 @@ if TYPE_CHECKING:
         own_mixtures,
         split_gaussians,
     )
+    from harken.training.projection import whitening
     from harken.training.rivals import Rivals, count_pronunciations
     from harken.training.session import Session, Stage
     from harken.training.shards import Example
+    from harken.training.wishart import estimate_gaussians, gaussian_bank
 
 __all__ = [
     "DELTA",
@@ -65,6 +68,7 @@ __all__ = [
     "Passage",
     "Position",
     "Reading",
+    "Rescorer",
     "Rivals",
     "SecondPass",
     "Segments",
@@ -81,7 +85,10 @@ __all__ = [
     "count_pronunciations",
     "decorrelate",
     "density_shares",
+    "distinct_segments",
+    "estimate_gaussians",
     "fingerprint",
+    "gaussian_bank",
     "kernel",
     "left_to_right",
     "maximise_gaussians",
@@ -93,14 +100,19 @@ __all__ = [
     "segments_of",
     "split_gaussians",
     "step",
+    "trained_pass",
     "triphone_hmms",
     "validated",
+    "whitening",
 ]
 
 # These load Numba, which listing the backends should not. The lightest come first.
 _COMPILED = (
     "acoustic.mixtures",
     "acoustic.model",
+    "acoustic.rescorer",
+    "training.projection",
+    "training.wishart",
     "kernel",
     "learning.statistics",
     "training.bootstrap",

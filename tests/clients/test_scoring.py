@@ -1,11 +1,28 @@
-import pytest
+import itertools
 
-from harken_cli.scoring import Score, describe, score, words
+import kaldialign
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from harken_cli.scoring import Score, describe, oracle, score, words
 
 
 def test_normalisation():
-    text = "'Well-known,' said Dr. O\N{RIGHT SINGLE QUOTATION MARK}Neil: CAFÉ!"
-    assert words(text) == ["well", "known", "said", "dr", "o'neil", "café"]
+    text = "'Well-known,' said Dr. O\N{RIGHT SINGLE QUOTATION MARK}Neil, 21: CAFÉ!"
+    assert words(text) == ["well", "known", "said", "doctor", "o'neil", "twenty", "one", "café"]
+
+
+TEXTS = st.lists(st.sampled_from("abc"), max_size=4).map(" ".join)
+
+
+@given(TEXTS, st.lists(st.lists(TEXTS, min_size=1, max_size=3), max_size=3))
+def test_the_oracle_is_the_best_choice_of_readings(said, segments):
+    errors = [
+        kaldialign.edit_distance(said.split(), " ".join(choice).split())["total"]
+        for choice in itertools.product(*segments)
+    ]
+    assert oracle(said, segments) == min(errors)
 
 
 def test_error_kinds_are_summed_over_recordings():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from harken.plugin import Example
+from harken.training import wishart
 from harken_splitmerge import contexts, decoding, estimation
 from harken_splitmerge.chain import Chain, forward_backward
 from harken_splitmerge.counting import count_states, merge_losses, windows
@@ -109,14 +110,14 @@ def two_states_each(examples, full, flattening, series=False):
 
 def log_prior(parameters):
     means, covariances = parameters["means"], parameters["covariances"]
-    frames = estimation.COVARIANCE_PRIOR[covariances.ndim == 3]
+    frames = wishart.COVARIANCE_PRIOR[covariances.ndim == 3]
     if covariances.ndim == 2:
         covariances = covariances[:, None] * np.eye(3)
     precisions = np.linalg.inv(covariances)
     gaussians = frames * (
         np.linalg.slogdet(covariances)[1].sum() + np.einsum("sii", precisions).sum()
     )
-    gaussians += estimation.MEAN_PRIOR * np.einsum("si,sij,sj", means, precisions, means)
+    gaussians += wishart.MEAN_PRIOR * np.einsum("si,sij,sj", means, precisions, means)
     counts = estimation.move_prior(parameters["owner"])
     moves = counts[counts > 0] @ np.log(parameters["transitions"][counts > 0])
     return moves / parameters["flattening"] - gaussians / 2

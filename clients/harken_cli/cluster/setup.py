@@ -35,14 +35,17 @@ class Setup:
         installed = {name for backend in backends().values() for name in backend.models()}
         if model and model not in installed and Path(model).is_dir():
             model = str(Path(model).resolve())
-            paths += sorted(path for path in Path(model).glob("[!.]*") if path.is_file())
+            paths += _files(Path(model))
+        passes = {one: _folder_of(one) for one in flags.rescore or ()}
+        paths += [path for _, folder in passes.values() if folder for path in _files(folder)]
+        rescore = [f"{kind}{folder}" if folder else one for one, (kind, folder) in passes.items()]
         with closing(Store()) as store:
             words = store.words(everyone=True, clips=True)
             known = {one.speaker for one in store.profiles() if one.speaker in speakers}
             profiles = [one for name in sorted(known) for one in store.profiles(name, data=True)]
         setup = cls(
             version("harken"),
-            replace(flags, model=model, lm=lm, lexicon=lexicon),
+            replace(flags, model=model, lm=lm, lexicon=lexicon, rescore=rescore),
             {path: _digest(path) for path in paths},
             [word for word in words if word.speaker is None or word.speaker in speakers],
             profiles,
@@ -56,6 +59,18 @@ class Setup:
         for path, digest in self.files.items():
             if _digest(path) != digest:
                 raise ModelError(f"{path}: the worker {worker} needs the same file at this path")
+
+
+def _files(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("[!.]*") if path.is_file())
+
+
+def _folder_of(second_pass: str) -> tuple[str, Path | None]:
+    """What comes before its folder, such as `whisper:`, and the folder if it names one."""
+    kind, colon, which = second_pass.partition(":")
+    if Path(second_pass).is_dir():
+        return "", Path(second_pass).resolve()
+    return kind + colon, Path(which).resolve() if which and Path(which).is_dir() else None
 
 
 def _digest(path: Path) -> str | None:

@@ -37,7 +37,7 @@ def hold(setup: Setup) -> Setup:
 
 def try_options(setup: Setup, options: Options) -> ModelInfo:
     loaded = _load_once(setup)
-    loaded.recognizer.stream(options.model_copy(update={"adapt": "off"})).finish()
+    loaded.recognizer.stream(_here(setup, options).model_copy(update={"adapt": "off"})).finish()
     return loaded.recognizer.info
 
 
@@ -55,9 +55,14 @@ def transcribe(
         return None
     loaded = _load_once(setup)
     try:
-        return list(loaded.recognizer.transcribe_many(sources(), options))
+        return list(loaded.recognizer.transcribe_many(sources(), _here(setup, options)))
     except OutOfReach:
         return None
+
+
+def _here(setup: Setup, options: Options) -> Options:
+    """A worker knows a second pass by its absolute path."""
+    return options.model_copy(update={"rescore": setup.flags.second_pass()})
 
 
 def _load_once(setup: Setup) -> _Loaded:
@@ -81,7 +86,12 @@ def _load(setup: Setup) -> _Loaded:
         with closing(Store(folder.name)) as store:
             store.put_all(setup.words, setup.profiles)
     recognizer = Recognizer(
-        flags.model, lm=flags.lm, lexicon=flags.lexicon, search=flags.search(), store=folder.name
+        flags.model,
+        lm=flags.lm,
+        lexicon=flags.lexicon,
+        search=flags.search(),
+        rescore=flags.rescore,
+        store=folder.name,
     )
     worker.log_event("harken", {"loaded": recognizer.info.name})
     return _Loaded(recognizer, folder)

@@ -9,7 +9,7 @@ from harken import InputError
 from harken_cli.engine import open_engine
 from harken_cli.flags import ModelFlags, RawFlags, ServerFlag
 from harken_cli.groups import with_groups
-from harken_cli.guesses import Guesses
+from harken_cli.notices import Notices
 from harken_cli.terminal import require_piped_input
 from harken_cli.typed import blame, names_file, read_text
 from harken_client.formats import AlignmentFormat, render_alignment
@@ -37,5 +37,5 @@ def align(
             alignment = engine.align(RawAudio(file, raw_format) if raw_format else file, words)
         except InputError as error:
             raise blame(error, "text", text if names_file(text) else "text") from None
-    Guesses().tell(alignment.guessed)
+    Notices().tell(alignment.guessed)
     print(render_alignment(alignment, format, audio), end="")

@@ -19,7 +19,7 @@ from harken_cli.flags import (
     ServerFlag,
 )
 from harken_cli.groups import with_groups
-from harken_cli.guesses import Guesses
+from harken_cli.notices import Notices
 from harken_cli.stored import check_speaker
 from harken_cli.terminal import level_bar, print_table, status_line, tell, width
 
@@ -67,7 +67,7 @@ class _Display:
         self._microphone, self._format = microphone, format
         self._partial = ""
         self._overflows = 0
-        self._guesses = Guesses()
+        self._notices = Notices()
 
     def status(self) -> str:
         meter = level_bar(self._microphone.level)
@@ -75,7 +75,7 @@ class _Display:
         return f"{meter} {self._partial[-room:]}"
 
     def show(self, update: "Update") -> None:
-        self._guesses.tell(update.guessed)
+        self._notices.tell(update.guessed, update.segments)
         self._partial = update.partial.text if update.partial else ""
         if self._microphone.overflows > self._overflows:
             self._overflows = self._microphone.overflows

@@ -15,6 +15,9 @@ def train(
         Path, typer.Argument(help="A manifest, a Kaldi data folder or a LibriSpeech tree.")
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the model.")],
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME|DIR", help="For a second pass: the one it follows.")
+    ] = None,
     lexicon: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Its phones become the model's.")
     ] = None,
@@ -47,6 +50,7 @@ def train(
         backend,
         corpus,
         out,
+        model=model,
         lexicon=lexicon,
         lm=lm,
         text=text,
@@ -58,4 +62,9 @@ def train(
         cluster=cluster,
         progress=tell,
     )
-    tell(f"The model is ready: use it with --model {out}")
+    from harken.acoustic.folder import read_folder
+
+    if read_folder(out).card.rescoring:
+        tell(f"It is ready: use it with {f'--model {model} ' if model else ''}--rescore {out}")
+    else:
+        tell(f"The model is ready: use it with --model {out}")

@@ -2,26 +2,23 @@
 
 import json
 from collections import Counter
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from harken import InputError
-from harken_cli.engine import open_engine, try_options
+from harken_cli.batching import open_batch_engine
 from harken_cli.flags import ClusterFlag, DecodingFlags, JobsFlag, ModelFlags, RawFlags, ServerFlag
 from harken_cli.groups import with_groups
-from harken_cli.guesses import Guesses
+from harken_cli.notices import Notices
 from harken_cli.progress import showing_progress
-from harken_cli.stored import check_speaker, output_folder
+from harken_cli.stored import output_folder
 from harken_cli.terminal import complain, require_piped_input, tell
 from harken_client.formats import TranscriptFormat, render
 
 if TYPE_CHECKING:
-    from harken_cli.cluster.engine import Cluster
-    from harken_cli.engine import Local
-    from harken_client import Client, Recording
+    from harken_client import Recording
     from harken_client.batch import Outcome
 
 
@@ -49,27 +46,15 @@ def transcribe(
     """Transcribe recordings. A bad one is reported, and the rest go on."""
     from harken_client import Batch, find_recordings
 
-    if server is not None and cluster is not None:
-        raise InputError("--cluster, --server: give only one of them")
     options, raw_format = decoding.options(model), raw.format()
     require_piped_input(inputs)
     recordings = find_recordings(inputs)
     if format in ("srt", "vtt") and len(recordings) > 1 and output is None:
         raise InputError(f"--format {format}: several recordings need --output DIR")
-    printer, guesses = _Printer(format, inputs, recordings), Guesses()
+    printer, notices = _Printer(format, inputs, recordings), Notices()
     counts: Counter[str] = Counter()
-    with ExitStack() as stack:
-        engine: Local | Client | Cluster
-        if cluster is None:
-            engine = stack.enter_context(open_engine(model, server))
-            try_options(engine, options, decoding)
-        else:
-            from harken_cli.cluster.engine import open_cluster
-
-            speakers = {options.speaker or one.speaker for one in recordings}
-            engine = stack.enter_context(open_cluster(cluster, model, decoding, speakers))
-            jobs = jobs or engine.jobs()
-        check_speaker(options, server)
+    with open_batch_engine(model, decoding, recordings, server, cluster) as (engine, usual_jobs):
+        jobs = jobs or usual_jobs
         folder = None
         if output:
             folder = output_folder(output, format, model.version(engine.info()), options, server)
@@ -79,7 +64,7 @@ def transcribe(
                 if outcome.error:
                     complain(outcome.error)
                 elif outcome.transcript:
-                    guesses.tell(outcome.transcript.guessed)
+                    notices.tell(outcome.transcript.guessed, outcome.transcript.segments)
                 if output is None:
                     print(printer.text(outcome), end="")
                 counts["failed" if outcome.error else "new" if outcome.transcript else "old"] += 1

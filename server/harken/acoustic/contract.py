@@ -174,6 +174,18 @@ class Trainer(ABC):
 
     takes_alignments = False
     """Whether it reads the user's alignments from `Example.notes`."""
+    second_pass = False
+    """Whether it trains a `Rescorer`. Its examples then have the features of a given first pass,
+    and come aligned by it."""
+
+    @property
+    def readings(self) -> int:
+        """For a second pass: see `SecondPass.readings`."""
+        return 20
+
+    def companions(self, recipe: FeatureRecipe) -> tuple[FeatureRecipe, ...]:
+        """For a second pass: further features, whose columns follow the first pass's."""
+        return ()
 
     def recipe(self, sample_rate: int) -> FeatureRecipe:
         window = FeatureRecipe.model_fields["window"].default

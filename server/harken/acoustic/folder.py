@@ -2,6 +2,7 @@
 
 import collections
 import json
+import os
 import zipfile
 import zlib
 from pathlib import Path
@@ -33,6 +34,16 @@ class CurvePoint(Settings):
     held_out: float | None = None
 
 
+class Rescoring(Settings):
+    """Of a second pass."""
+
+    readings: int = Field(ge=2, le=1000)
+    companions: tuple[FeatureRecipe, ...] = Field(default=(), max_length=8)
+    weights: dict[str, float] = Field(default_factory=dict)
+    weights_alone: dict[str, float] = Field(default_factory=dict)
+    """Not used: the best weights without the first pass's acoustic score, for comparison."""
+
+
 class ModelCard(Settings):
     version: int = VERSION
     backend: str
@@ -40,6 +51,7 @@ class ModelCard(Settings):
     silence: int = Field(ge=0)
     recipe: FeatureRecipe
     tuning: Tuning = Tuning()
+    rescoring: Rescoring | None = None
     held_out: str = ""
     """A digest of the recordings that were held out."""
     curve: tuple[CurvePoint, ...] = ()
@@ -68,6 +80,14 @@ class ModelFolder(NamedTuple):
         self.require(fits, f"{name} does not fit the other arrays or model.json")
         self.require(low <= array.min() and array.max() <= high, f"{name} is out of range")
         return array.astype(np.int32 if whole else np.float32, copy=False)
+
+    def covariances(self, name: str, means: tuple[int, ...]) -> Any:
+        """Full or diagonal ones, for means of that shape."""
+        full = np.ndim(self.parameters.get(name, 0)) > len(means)
+        array = self.array(name, means + means[-1:] * full, -1e6, 1e6)
+        spread = np.linalg.eigvalsh(array) if full else array
+        self.require(spread.min() > 1e-6, f"{name} must be positive definite")
+        return array
 
 
 def _once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -124,5 +144,25 @@ def read_folder(folder: Path) -> ModelFolder:
         raise ModelError(f"{folder / PARAMETERS}: damaged: {error}") from None
 
 
-def write_card(folder: Path, card: ModelCard) -> None:
-    (folder / CARD).write_text(card.model_dump_json(indent=1) + "\n", encoding="utf-8")
+def trained_pass(backend: str, which: str | None) -> ModelFolder:
+    """The folder of a second pass that has to be trained first."""
+    if which is None:
+        raise ModelError(f"{backend}: give the folder that `harken train {backend}` made")
+    if backend_of(Path(which)) != backend:
+        raise ModelError(f"{which}: not a folder that `harken train {backend}` made")
+    return read_folder(Path(which))
+
+
+def write_parameters(folder: Path, parameters: dict[str, Any]) -> None:
+    folder.mkdir(exist_ok=True)
+    np.savez_compressed(folder / PARAMETERS, allow_pickle=False, **parameters)
+
+
+def write_folder(folder: Path, card: ModelCard, parameters: dict[str, Any]) -> None:
+    """Afterwards, these and any other files in it are on the disk."""
+    write_parameters(folder, parameters)
+    text = card.model_dump_json(indent=1, exclude={"tuning" if card.rescoring else "rescoring"})
+    (folder / CARD).write_text(text + "\n", encoding="utf-8")
+    for path in filter(Path.is_file, folder.rglob("*")):
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())

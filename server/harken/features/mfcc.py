@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from harken.arrays import Floats
+from harken.features.plp import plp_cepstra
 from harken.features.recipe import FeatureRecipe
 
 FULL_SCALE = 32768.0
@@ -53,6 +54,8 @@ def cosine_transform(recipe: FeatureRecipe) -> Floats:
 
 def cepstra(energies: Floats, recipe: FeatureRecipe) -> Floats:
     """(frames, filters) to (frames, cepstra)"""
+    if recipe.transform == "plp":
+        return plp_cepstra(energies + _LOG_FLOOR, filter_corners(recipe)[1:-1], recipe.cepstra)
     return np.log(energies + _LOG_FLOOR) @ cosine_transform(recipe)
 
 

@@ -31,7 +31,8 @@ class FeatureRecipe(Settings):
     """Move the filters' corners to the nearest FFT bins."""
     unit_area: bool = True
     remove_noise: bool = False
-    transform: Literal["dct", "htk", "legacy"] = "dct"
+    transform: Literal["dct", "htk", "legacy", "plp"] = "dct"
+    """From mel energies to cepstra. PLP is for the companions of a second pass."""
     cepstra: int = Field(default=13, ge=1)
     lifter: int = Field(default=0, ge=0)
     subtract_mean: bool = True

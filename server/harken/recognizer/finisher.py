@@ -3,33 +3,22 @@
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, wait
-from typing import NamedTuple
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
-from harken.acoustic.contract import AcousticModel
-from harken.acoustic.second_pass import Passage
-from harken.api.options import Options, Seconds
+from harken.api.options import Seconds
 from harken.api.results import Segment
 from harken.learning.evidence import Evidence
-from harken.recognizer.passes import Loaded
-from harken.recognizer.reading import Reader
-from harken.recognizer.rescoring import rescore
-from harken.recognizer.segmenter import Utterance
-from harken.recognizer.task import Task
+
+CALLER_GONE: ContextVar[Future[None] | None] = ContextVar("caller_gone", default=None)
+"""Once it is done, waiting for a second pass on this thread raises `CancelledError`."""
+_BACKLOG = 4
+"""Jobs that a live stream may have waiting before it stops taking audio."""
 
 log = logging.getLogger(__name__)
-
-
-class Finished(NamedTuple):
-    """What the first pass made of a segment."""
-
-    utterance: Utterance
-    model: AcousticModel
-    """As it was adapted for this segment."""
-    segment: Segment
-    passage: Passage
-    """Without readings."""
 
 
 class Improved(NamedTuple):
@@ -38,95 +27,113 @@ class Improved(NamedTuple):
     """For adaptation, if the second pass knows the words better than the first."""
 
 
-class _Running(NamedTuple):
+class Job(NamedTuple):
     first: list[Segment]
+    """The first pass's results, which stand if nothing better comes."""
+    improve: Callable[[float, str], Improved] | None = None
+    """Takes its deadline and the text before it. Without it, `first` is final as it is."""
+    length: Seconds = 0
+
+
+class _Running(NamedTuple):
     deadline: float
-    answer: Future[Improved]
+    answer: Future[Improved | str]
+    """Or why there is none."""
 
 
-def _budget(options: Options, live: bool, length: Seconds) -> Seconds:
-    return options.rescore_budget or (5 + length if live else 60 + 10 * length)
+def marked(segments: list[Segment], mark: str) -> list[Segment]:
+    return [one.model_copy(update={"second_pass": mark}) for one in segments]
 
 
 class Finisher:
-    """One segment is in the second pass at a time, and the next waits for it."""
+    """One job runs at a time, on a thread of its own. Its budget counts from when it begins."""
 
-    def __init__(
-        self, loaded: Loaded | None, task: Task, reader: Reader, options: Options, live: bool
-    ) -> None:
-        self._loaded, self._task, self._reader = loaded, task, reader
-        self._options, self._live = options, live
+    def __init__(self, name: str, budget: Seconds | None, live: bool) -> None:
+        self._name, self._budget, self._live = name, budget, live
         self.results: list[Segment] = []
+        self._evidence: list[Evidence] = []
+        self._jobs: deque[Job] = deque()
         self._running: _Running | None = None
-        self._abandoned: Future[Improved] | None = None
+        """The first of `_jobs`."""
+        self._abandoned: Future[Improved | str] | None = None
+        self._context = ""
 
     @property
     def waiting(self) -> list[Segment]:
         """The first pass's results that the second has yet to give back."""
-        return self._running.first if self._running else []
+        return [segment for job in self._jobs for segment in job.first]
 
-    def add(self, segment: Segment, finished: Callable[[], Finished | None]) -> None:
-        """`finished` is asked if the second pass can take the segment, and may decline."""
-        self.collect(block=True)
-        if not self._loaded or segment.rejected:
-            self.results.append(segment)
-        elif self._abandoned and not self._abandoned.done():  # Or late work would pile up.
-            self._fall_back([segment], "late")
-        elif (work := finished()) is None:
-            self._fall_back([segment], "skipped")
-        else:
-            length = len(work.passage.samples) / work.passage.sample_rate
-            deadline = time.monotonic() + _budget(self._options, self._live, length)
-            work = work._replace(passage=work.passage._replace(deadline=deadline))
-            self._running = _Running([segment], deadline, Future())
-            arguments = (work, self._running.answer)
-            threading.Thread(None, self._run, "harken-second-pass", arguments, daemon=True).start()
-            if not self._live:
-                self.collect(block=True)
+    def add(self, job: Job) -> None:
+        self._jobs.append(job)
+        self.collect(leave=_BACKLOG if self._live else 0)
 
-    def awaited(self) -> tuple[Future[Improved], Seconds] | None:
+    def awaited(self) -> tuple[Future[Any], Seconds] | None:
         """What `collect` is waiting for, and for how long at most."""
         if not self._running:
             return None
         return self._running.answer, max(0, self._running.deadline - time.monotonic())
 
-    def collect(self, block: bool = False) -> None:
-        """Move the second pass's answer to `results`, if it has come or is overdue."""
-        if not (self._running and self._loaded):
-            return
-        first, deadline, answer = self._running
-        wait([answer], max(0, deadline - time.monotonic()) if block else 0)
-        if not answer.done():
-            if not block and time.monotonic() < deadline:
-                return
-            self._abandoned = answer
-            self._fall_back(first, "late")
-        elif isinstance(error := answer.exception(), TimeoutError):
-            self._fall_back(first, "late")
-        elif error:
-            log.warning("The second pass %s failed: %s", self._loaded.name, error)
-            self._fall_back(first, "failed")
-        else:
-            done = {"second_pass": "done"}
-            self.results += [one.model_copy(update=done) for one in answer.result().segments]
+    def collect(self, leave: int = _BACKLOG) -> None:
+        """Move to `results` what has come or is overdue, and wait until `leave` jobs remain."""
+        while self._jobs:
+            first, improve, length = self._jobs[0]
+            if improve is None:
+                self.results += first
+            elif not self._running and self._abandoned and not self._abandoned.done():
+                self._conclude(first, "late")  # Or late work would pile up.
+            else:
+                self._running = self._running or self._begin(improve, length)
+                if (outcome := self._outcome(self._running, len(self._jobs) > leave)) is None:
+                    return
+                self._conclude(first, outcome)
+            self._jobs.popleft()
+
+    def evidence(self) -> list[Evidence]:
+        """That of all jobs so far, each given once. It waits, so timing cannot change it."""
+        self.collect(leave=0)
+        evidence, self._evidence = self._evidence, []
+        return evidence
+
+    def _begin(self, improve: Callable[[float, str], Improved], length: Seconds) -> _Running:
+        budget = self._budget or (5 + length if self._live else 60 + 10 * length)
+        deadline, context = time.monotonic() + budget, self._context
+        answer: Future[Improved | str] = Future()
+        answer.set_running_or_notify_cancel()  # So that nobody who waits for it can cancel it.
+
+        def run() -> None:
+            try:
+                improved = improve(deadline, context)
+                answer.set_result(improved if time.monotonic() <= deadline else "late")
+            except TimeoutError:
+                answer.set_result("late")
+            except Exception as error:
+                log.warning("The second pass %s failed: %s", self._name, str(error) or repr(error))
+                answer.set_result("failed")
+
+        threading.Thread(target=run, name="harken-second-pass", daemon=True).start()
+        return _Running(deadline, answer)
+
+    def _outcome(self, running: _Running, block: bool) -> Improved | str | None:
+        deadline, answer = running
+        if block:
+            gone = CALLER_GONE.get()
+            awaited: list[Future[Any]] = [answer, gone] if gone else [answer]
+            wait(awaited, max(0, deadline - time.monotonic()), FIRST_COMPLETED)
+            if gone and gone.done():
+                raise CancelledError
+        if answer.done():
+            return answer.result()
+        if not block and time.monotonic() < deadline:
+            return None
+        self._abandoned = answer
+        return "late"
+
+    def _conclude(self, first: list[Segment], outcome: Improved | str) -> None:
         self._running = None
-
-    def _fall_back(self, segments: list[Segment], why: str) -> None:
-        self.results += [one.model_copy(update={"second_pass": why}) for one in segments]
-
-    def _run(self, work: Finished, answer: Future[Improved]) -> None:
-        try:
-            improved = self._improve(work)
-            if time.monotonic() > work.passage.deadline:
-                raise TimeoutError
-            answer.set_result(improved)
-        except Exception as error:
-            answer.set_exception(error)
-
-    def _improve(self, work: Finished) -> Improved:
-        assert self._loaded
-        utterance, odds = rescore(
-            self._loaded.second, work.passage, work.utterance, self._task.vocabulary, work.model
-        )
-        segment = self._reader.final(utterance, self._reader.words(utterance), odds)
-        return Improved([segment] if segment else [])
+        if isinstance(outcome, str):
+            self.results += marked(first, outcome)
+            self._context = ""
+            return
+        self.results += marked(outcome.segments, "done")
+        self._context = " ".join(one.text for one in outcome.segments) or self._context
+        self._evidence += [outcome.evidence] if outcome.evidence else []

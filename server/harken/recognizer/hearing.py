@@ -43,7 +43,7 @@ class Hearing:
     def heard_speech(self) -> bool:
         return self._opening_activity > 0
 
-    def seconds(self, frame: int) -> Seconds:
+    def seconds(self, frame: float) -> Seconds:
         """The time of a frame, counted from the first that came out."""
         recipe = self.model.recipe
         return min(

@@ -13,13 +13,15 @@ from harken.audio.sources import Source, name_of
 from harken.recognizer.aligner import align, enrol
 from harken.recognizer.hearing import Hearing
 from harken.recognizer.lessons import Lessons
+from harken.recognizer.names import Names
 from harken.recognizer.passes import OFF, Passes
 from harken.recognizer.resources import PathName, load_resources
 from harken.recognizer.revision import Revision
+from harken.recognizer.scribe import Scribe
 from harken.recognizer.stream import Sitting, Stream
 from harken.recognizer.task import Tasks
 from harken.recognizer.voice import Voice
-from harken.recognizer.warming import prepare, sweep
+from harken.recognizer.warming import prepare, prepare_guessing, sweep
 from harken.store import Store
 
 _Heard = tuple[list[Segment], list[Segment], Seconds]
@@ -53,6 +55,8 @@ class Recognizer:
             self._lessons = Lessons(self._resources, self._store, self._tasks)
             wanted = [rescore] if isinstance(rescore, str | PathLike) else rescore or ()
             self._passes = Passes(wanted, self._resources.model)
+            if any(not one.second.readings for one in self._passes.loaded):
+                prepare_guessing(self._resources, self._tasks)  # Or a segment's budget would pay.
             stream = self.stream(Options(rescore=OFF))
             stream.feed(sweep())
             stream.finish()
@@ -139,10 +143,17 @@ class Recognizer:
         return SpeakerInfo(speaker=speaker, model=stored.model_name, seconds=stored.seconds)
 
     def _sitting(self, options: Options) -> Sitting:
-        task = self._tasks.for_options(options, self._lessons.glossary(options.speaker))
+        glossary = self._lessons.glossary(options.speaker)
+        task = self._tasks.for_options(options, glossary)
         voice = Voice(self._store, self.info.name, options.speaker, options.remember)
-        second = self._passes.for_options(options)
-        return Sitting(self._resources.model, task, options, voice, Revision(task), second)
+        loaded, scribe = self._passes.for_options(options), None
+        if loaded and not loaded.second.readings:
+            scribe = Scribe(loaded.second, self._tasks, glossary, task, Names(task), options)
+        return Sitting(self._resources.model, task, options, voice, Revision(task), loaded, scribe)
+
+    def _waits(self, options: Options) -> bool:
+        """Whether a call with these options can block for long."""
+        return options.adapt == "two-pass" or bool(self._passes.for_options(options))
 
     def _prepare(self) -> None:
         """Load now what the first grammar, lesson or adaptation would otherwise wait for."""

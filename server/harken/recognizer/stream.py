@@ -1,7 +1,7 @@
 """One speaker's audio, from samples to segments."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
@@ -15,11 +15,14 @@ from harken.api.results import Guess, Segment
 from harken.arrays import Floats
 from harken.features.frontend import Block
 from harken.learning.evidence import weigh
-from harken.recognizer.finisher import Finished, Finisher
+from harken.recognizer.finisher import Finisher, Improved, Job, marked
+from harken.recognizer.gathering import Gatherer, Heard, Stretch
 from harken.recognizer.hearing import Hearing
 from harken.recognizer.passes import Loaded
 from harken.recognizer.reading import Reader
+from harken.recognizer.rescoring import rescore
 from harken.recognizer.revision import Draft, Revision
+from harken.recognizer.scribe import Scribe
 from harken.recognizer.segmenter import Segmenter, Utterance
 from harken.recognizer.task import Task
 from harken.recognizer.voice import Voice
@@ -34,6 +37,8 @@ class Sitting(NamedTuple):
     voice: Voice
     revision: Revision
     second: Loaded | None
+    scribe: Scribe | None
+    """If the second pass writes its own text."""
 
     def close(self) -> None:
         self.revision.run()
@@ -48,14 +53,15 @@ class Stream:
 
     def __init__(self, sitting: Sitting, format: AudioFormat, live: bool) -> None:
         self._sitting = sitting
-        model, task, options, voice, _, second = sitting
+        model, task, options, voice, _, second, scribe = sitting
         hearing = self._hearing = Hearing(model, format, live, keep=bool(second))
         self._reader = Reader(task, options, hearing.seconds)
         self._segmenter = Segmenter(
             task, model, lambda: voice.model(hearing.model), options.endpointing
         )
-        self._finisher = Finisher(second, task, self._reader, options, live)
-        self._finished = False
+        self._finisher = Finisher(second.name if second else "", options.rescore_budget, live)
+        self._gatherer = Gatherer(model.recipe.frame_seconds, live) if scribe else None
+        self._live, self._finished = live, False
 
     @property
     def guessed(self) -> tuple[Guess, ...]:
@@ -79,9 +85,11 @@ class Stream:
     def partial(self) -> Segment | None:
         """The words heard since the last final segment, if any. They may still change."""
         partial = self._reader.partial(self._segmenter.start, self._segmenter.best_path())
-        if not (waiting := self._finisher.waiting):
+        held = [one.segment for one in self._gatherer.held] if self._gatherer else []
+        words = [w for one in [*self._finisher.waiting, *held] if one for w in one.words]
+        if not words:
             return partial
-        words = [w for one in [*waiting, partial] if one for w in one.words]
+        words += partial.words if partial else ()
         return Segment(
             start=words[0].start,
             end=words[-1].end,
@@ -102,7 +110,10 @@ class Stream:
         self._decode(self._hearing.finish())
         for utterance in self._segmenter.finish():
             self._conclude(utterance)
-        self._finisher.collect(block=True)
+        if self._gatherer:
+            self._write(self._gatherer.finish())
+        self._finisher.collect(leave=0)
+        self._learn()
         return self._finisher.results
 
     def _awaited(self) -> tuple[Future[Any], Seconds] | None:
@@ -120,46 +131,95 @@ class Stream:
         return segments
 
     def _decode(self, blocks: Iterable[Block]) -> None:
+        gatherer = self._gatherer
         for block in blocks:
+            if gatherer:
+                gatherer.hear(block.features)
             for utterance in self._segmenter.push(block):
                 self._conclude(utterance)
-            self._hearing.forget(self._segmenter.start)
+            if gatherer:
+                self._write(gatherer.reach(self._segmenter.start))
+            self._hearing.forget(min((gatherer or self._segmenter).start, self._segmenter.start))
 
     def _conclude(self, utterance: Utterance) -> None:
-        _, task, options, voice, revision, _ = self._sitting
+        _, task, options, voice, revision, *_ = self._sitting
         words = self._reader.words(utterance)
         segment = self._reader.final(utterance, words)
+        if self._gatherer and self._suited():
+            self._write(self._gatherer.add(Heard(utterance, words, segment, self._segmenter.start)))
+            return
         base, evidence = self._hearing.model, None
         if options.adapt != "off" and segment and not segment.rejected:
             sure = {word.start: word for word in words}
             path = [sure.get(step.start, step) for step in utterance.path]
             evidence = weigh(path, utterance.features, task.vocabulary, self._segmenter.model)
-        start, frames = utterance.start, len(utterance.features)
-        samples = self._hearing.samples(start, start + frames)
+        passage = self._passage(utterance.start, utterance.features)
         if options.adapt == "two-pass":
-            revised = functools.partial(self._revised, samples)
+            revised = functools.partial(self._revised, passage)
             revision.add(Draft(*utterance[:3], voice.adapter(base), evidence, revised))
         elif segment:
-            self._finish(samples, utterance, self._segmenter.model, segment)
+            self._rescore(passage, utterance, self._segmenter.model, segment)
         if evidence:
             voice.learn(base, evidence)
         if revision.full:
             revision.run()
 
-    def _revised(self, samples: Floats, utterance: Utterance, model: AcousticModel) -> None:
-        if segment := self._reader.final(utterance, self._reader.words(utterance)):
-            self._finish(samples, utterance, model, segment)
-            self._finisher.collect(block=True)
+    def _suited(self) -> bool:
+        """Whether there is a second pass for this audio, which may be of the telephone band."""
+        loaded = self._sitting.second
+        return bool(loaded and not loaded.second.mismatch(self._hearing.model))
 
-    def _finish(
-        self, samples: Floats, utterance: Utterance, model: AcousticModel, segment: Segment
+    def _passage(self, start: int, features: Floats) -> Passage:
+        loaded, voice = self._sitting.second, self._sitting.voice
+        samples = self._hearing.samples(start, start + len(features))
+        profile = voice.profile(loaded.second.fingerprint) if loaded else None
+        return Passage(samples, self._hearing.model.recipe.sample_rate, features, profile=profile)
+
+    def _submit(
+        self, first: list[Segment], passage: Passage, improve: Callable[[Passage], Improved]
     ) -> None:
-        def finished() -> Finished | None:
-            loaded, voice = self._sitting.second, self._sitting.voice
-            if not loaded or loaded.second.mismatch(model):  # As for telephone-band audio.
-                return None
-            rate, profile = model.recipe.sample_rate, voice.profile(loaded.second.fingerprint)
-            passage = Passage(samples, rate, utterance.features, profile=profile)
-            return Finished(utterance, model, segment, passage)
+        def run(deadline: float, context: str) -> Improved:
+            return improve(passage._replace(deadline=deadline, context=context))
 
-        self._finisher.add(segment, finished)
+        self._finisher.add(Job(first, run, len(passage.samples) / passage.sample_rate))
+
+    def _revised(self, passage: Passage, utterance: Utterance, model: AcousticModel) -> None:
+        if segment := self._reader.final(utterance, self._reader.words(utterance)):
+            self._rescore(passage, utterance, model, segment)
+            self._finisher.collect(leave=0)
+
+    def _rescore(
+        self, passage: Passage, utterance: Utterance, model: AcousticModel, segment: Segment
+    ) -> None:
+        loaded, vocabulary = self._sitting.second, self._sitting.task.vocabulary
+
+        def improve(passage: Passage) -> Improved:
+            assert loaded
+            best, odds = rescore(loaded.second, passage, utterance, vocabulary, model)
+            segment = self._reader.final(best, self._reader.words(best), odds)
+            return Improved([segment] if segment else [])
+
+        if not loaded or segment.rejected:
+            self._finisher.add(Job([segment]))
+        elif self._suited():
+            self._submit([segment], passage, improve)
+        else:
+            self._finisher.add(Job(marked([segment], "skipped")))
+
+    def _write(self, stretches: Iterable[Stretch]) -> None:
+        """Live, a stretch teaches the voice when the next one ends: by then it is seldom still
+        running, and the moment does not depend on how fast it ran."""
+        scribe, model, seconds = self._sitting.scribe, self._segmenter.model, self._hearing.seconds
+        for stretch in stretches:
+            assert scribe
+            self._learn()
+            first = [one.segment for one in stretch.members if one.segment]
+            write = functools.partial(scribe.write, stretch, model=model, seconds=seconds)
+            self._submit(first, self._passage(stretch.start, stretch.features), write)
+            if not self._live:
+                self._learn()
+
+    def _learn(self) -> None:
+        if self._sitting.options.adapt != "off":
+            for evidence in self._finisher.evidence():
+                self._sitting.voice.learn(self._hearing.model, evidence)

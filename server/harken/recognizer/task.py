@@ -1,7 +1,8 @@
 """What a request listens for: dictation, with hints and taught words, or a grammar."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from harken.acoustic.contract import Tuning
@@ -22,6 +23,16 @@ _KEPT = 16
 """Compiled requests, so that a client may send the same grammar with each one."""
 
 
+class Name(NamedTuple):
+    """A hint or a taught word."""
+
+    spelling: str
+    """The user's."""
+    taught: bool
+    ordinary: bool
+    """The lexicon has all its words."""
+
+
 class Task(NamedTuple):
     """It never changes, so a stream keeps the words that it began with."""
 
@@ -30,6 +41,8 @@ class Task(NamedTuple):
     tuning: Tuning
     grammar: Grammar | None = None
     guessed: tuple[Guess, ...] = ()
+    names: Mapping[tuple[str, ...], Name] = MappingProxyType({})
+    """In dictation, by their words as the search spells them."""
 
 
 class Tasks:
@@ -49,6 +62,13 @@ class Tasks:
             raise InputError("text: there are no words in it")
         return self._commands(Grammar.of_sentences([words], "text"), speller, glossary, False)
 
+    def speller(self, glossary: Glossary | None) -> Speller:
+        return self._resources.speller(glossary)
+
+    def for_grammar(self, grammar: Grammar, speller: Speller, glossary: Glossary | None) -> Task:
+        """Its words came from `speller`, and one of its sentences must be said."""
+        return self._commands(grammar, speller, glossary, False)
+
     def _compile_anew(
         self,
         phrases: Sequence[str],
@@ -63,11 +83,11 @@ class Tasks:
             return self._commands(read_jsgf(jsgf, speller.words), speller, glossary, True)
         field = "phrases" if phrases else "hints"
         sentences = {
-            tuple(words): None for one in phrases or hints if (words := speller.words(one, field))
+            tuple(words): one for one in phrases or hints if (words := speller.words(one, field))
         }
         if phrases:
             return self._commands(Grammar.of_sentences(sentences, field), speller, glossary, True)
-        return self._dictation(list(sentences), speller, glossary)
+        return self._dictation(sentences, speller, glossary)
 
     def _vocabulary(
         self, extra: dict[str, list[Pronunciation]], glossary: Glossary | None
@@ -88,12 +108,17 @@ class Tasks:
         return Task(network, vocabulary, tuning, grammar, tuple(speller.guesses))
 
     def _dictation(
-        self, hints: list[tuple[str, ...]], speller: Speller, glossary: Glossary | None
+        self, hints: dict[tuple[str, ...], str], speller: Speller, glossary: Glossary | None
     ) -> Task:
         lexicon, network = self._resources.lexicon, self._resources.network
         weights = dict.fromkeys(hints, hint_weight(len(hints)))
         extra = {word: speller.pronunciations(word) for words in hints for word in words}
+        names = {
+            words: Name(" ".join(typed.split()), False, all(map(lexicon.known, words)))
+            for words, typed in hints.items()
+        }
         for word, (spoken, weight) in glossary.entries.items() if glossary else ():
+            names[word,] = Name(word, True, bool(lexicon.known(word)))
             extra.setdefault(word, spoken)
             weights[word,] = max(weight, weights.get((word,), weight))
         vocabulary = self._vocabulary(extra, glossary)
@@ -106,4 +131,5 @@ class Tasks:
             )
             graph = build_graph(vocabulary.extra, vocabulary.phones, fillers=False)
             network = network.with_side(graph, len(lexicon), automaton)
-        return Task(network, vocabulary, self._resources.tuning, None, tuple(speller.guesses))
+        tuning = self._resources.tuning
+        return Task(network, vocabulary, tuning, None, tuple(speller.guesses), names)

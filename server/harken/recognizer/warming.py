@@ -20,11 +20,16 @@ def sweep() -> Floats:
     return 0.1 * np.sin(3e-4 * np.arange(4000) ** 2)
 
 
+def prepare_guessing(resources: Resources, tasks: Tasks) -> None:
+    """Pronunciations for numerals and for words that the lexicon lacks."""
+    with contextlib.suppress(InputError):  # A lexicon need not have these letters.
+        tasks.for_options(Options(hints=(resources.lexicon.words[-1], "1", "zorbelik")), None)
+
+
 def prepare(resources: Resources, tasks: Tasks) -> None:
     """What only some requests need: grammars, guessing, narrow bands, lessons, the store."""
-    model, word = resources.model, resources.lexicon.words[-1]
-    with contextlib.suppress(InputError):  # A lexicon need not have these letters.
-        tasks.for_options(Options(hints=(word, "1", "zorbelik")), None)
+    model = resources.model
+    prepare_guessing(resources, tasks)
     with contextlib.suppress(InputError):
         tasks.for_options(Options(grammar="public <warm> = up;"), None)
     model.narrowed(TELEPHONE_HZ)

@@ -1,7 +1,9 @@
 """The calls of `harken.v1.Recognizer`."""
 
-from collections.abc import AsyncIterator
-from contextlib import AbstractContextManager, closing, nullcontext
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future
+from contextlib import AbstractContextManager, aclosing, closing, contextmanager, nullcontext
 from functools import partial
 
 from harken.api.errors import AudioError, InputError
@@ -11,6 +13,7 @@ from harken.api.v1 import recognizer_pb2 as pb
 from harken.api.v1.recognizer_pb2_grpc import RecognizerServicer
 from harken.api.wire import from_proto, to_proto
 from harken.recognizer import Recognizer
+from harken.recognizer.finisher import CALLER_GONE
 from harken.service.calls import Context, source_of, statuses
 from harken.service.session import Session, transcribe
 from harken.service.uploads import Uploads
@@ -35,13 +38,10 @@ class Recognition(RecognizerServicer):
                 session = await workers.call(lambda: Session(self._recognizer, config))
                 if update := session.opening():
                     yield to_proto(pb.Update, update)
-                async for request in requests:
-                    if request.HasField("config"):
-                        raise InputError(
-                            "config: only the first message may hold the configuration"
-                        )
-                    if update := await workers.run(session.feed(request.audio)):
-                        yield to_proto(pb.Update, update)
+                async with aclosing(_audio(requests, session)) as chunks:
+                    async for audio in chunks:
+                        if update := await workers.run(session.feed(audio)):
+                            yield to_proto(pb.Update, update)
                 yield to_proto(pb.Update, await workers.call(session.finish))
 
     async def Recognize(self, request: pb.RecognizeRequest, context: Context) -> pb.Transcript:
@@ -60,7 +60,7 @@ class Recognition(RecognizerServicer):
             if first is None or not first.HasField("options"):
                 raise InputError("options: the call must begin with its options")
             options = from_proto(Options, first.options)
-            with own_thread() as thread, closing(Uploads(requests)) as uploads:
+            with _patient_thread() as thread, closing(Uploads(requests)) as uploads:
                 results = await thread.call(
                     lambda: self._recognizer.transcribe_many(uploads, options)
                 )
@@ -79,5 +79,41 @@ class Recognition(RecognizerServicer):
         return to_proto(pb.ModelInfo, self._recognizer.info.model_copy(update={"path": ""}))
 
     def _workers_for(self, options: Options) -> AbstractContextManager[Workers]:
-        """A second pass is one long step, which would hold up the streams behind it."""
-        return own_thread() if options.adapt == "two-pass" else nullcontext(self._workers)
+        """Waiting for a second pass would hold up the streams behind it."""
+        return _patient_thread() if self._recognizer._waits(options) else nullcontext(self._workers)
+
+
+@contextmanager
+def _patient_thread() -> Iterator[Workers]:
+    """It stops waiting for a second pass when the call ends."""
+    gone: Future[None] = Future()
+    try:
+        with own_thread(lambda: CALLER_GONE.set(gone)) as thread:
+            yield thread
+    finally:
+        gone.set_result(None)
+
+
+async def _audio(
+    requests: AsyncIterator[pb.StreamingRecognizeRequest], session: Session
+) -> AsyncGenerator[bytes, None]:
+    """The client's chunks; and an empty one when a second pass ends while the client is quiet."""
+    while True:
+        if not session.awaited():
+            request = await anext(requests, None)
+        else:
+            reading = asyncio.ensure_future(anext(requests, None))
+            try:
+                while not reading.done() and (awaited := session.awaited()):
+                    either = [reading, asyncio.wrap_future(awaited[0])]
+                    await asyncio.wait(either, timeout=awaited[1], return_when=FIRST_COMPLETED)
+                    if not reading.done():
+                        yield b""
+                request = await reading
+            finally:
+                reading.cancel()
+        if request is None:
+            return
+        if request.HasField("config"):
+            raise InputError("config: only the first message may hold the configuration")
+        yield request.audio

@@ -22,6 +22,7 @@ class Session:
         self._partials = config.partials
         self._partial: Segment | None = None
         self._next_turn = STEP
+        self.awaited = self._stream._awaited
 
     def opening(self) -> Update | None:
         """The update that comes before any audio, if there is something to tell."""
@@ -30,7 +31,7 @@ class Session:
     def feed(self, audio: bytes) -> Job[Update | None]:
         """Returns an update, unless there is nothing new to tell."""
         segments: list[Segment] = []
-        for start in range(0, len(audio), _PIECE):
+        for start in range(0, len(audio) or 1, _PIECE):
             if self._stream.duration >= self._next_turn:
                 self._next_turn = self._stream.duration + STEP
                 yield

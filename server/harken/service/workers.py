@@ -15,8 +15,9 @@ Job = Generator[None, None, T]
 class Workers:
     """A thread for each core. Jobs take turns by the step, so a long file delays no stream."""
 
-    def __init__(self, count: int | None = None) -> None:
-        self._pool = ThreadPoolExecutor(count or cores(), thread_name_prefix="harken-worker")
+    def __init__(self, count: int | None = None, begin: Callable[[], object] | None = None) -> None:
+        """Each thread calls `begin` first."""
+        self._pool = ThreadPoolExecutor(count or cores(), "harken-worker", begin)
 
     async def call(self, step: Callable[[], T]) -> T:
         return await asyncio.wrap_future(self._pool.submit(step))
@@ -38,9 +39,9 @@ class Workers:
 
 
 @contextmanager
-def own_thread() -> Iterator[Workers]:
+def own_thread(begin: Callable[[], object] | None = None) -> Iterator[Workers]:
     """A worker for one call whose steps are long. Leaving the block does not wait for a step."""
-    worker = Workers(1)
+    worker = Workers(1, begin)
     try:
         yield worker
     finally:

@@ -1,13 +1,12 @@
 """`harken.train`: checks a corpus, lets a backend train on it, tunes, and writes the folder."""
 
 import dataclasses
+import functools
 import logging
-import os
 import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-import numpy as np
 from filelock import FileLock, Timeout
 
 from harken import cache
@@ -24,6 +23,7 @@ from harken.training import texts
 from harken.training.alignments import read_alignments
 from harken.training.corpus import Recording, read_corpus
 from harken.training.preparation import prepare, words_of
+from harken.training.second import SecondPassJob
 from harken.training.session import Session
 from harken.training.tuning import tune
 from harken.training.workers import Workers, open_workers
@@ -36,6 +36,7 @@ def train(
     corpus: PathName,
     out: PathName,
     *,
+    model: PathName | None = None,
     lexicon: PathName | None = None,
     lm: PathName | None = None,
     text: PathName | None = None,
@@ -50,7 +51,7 @@ def train(
     """Train a model from recordings and their text alone, into the new folder `out`.
 
     Its language model is `lm`, or else a trigram of the transcripts and the lines of `text`.
-    `alignments` is a CTM file of phones.
+    `alignments` is a CTM file of phones. A second pass has none of these, but follows `model`.
     `settings` are the backend's own. Called again after an interruption, it resumes. Workers are
     fresh processes, so a script must call it under `if __name__ == "__main__"`.
     """
@@ -60,6 +61,10 @@ def train(
         raise InputError(f"{out}: it exists already; give a new folder")
     if lm and text:
         raise InputError("give only one of lm and text")
+    if trainer.second_pass and (lexicon or lm or text or sample_rate != 16000):
+        raise InputError(f"{backend} takes its lexicon, language model and rate from its model")
+    if model and not trainer.second_pass:
+        raise InputError(f"model: {backend} trains a first pass, which needs no other")
     if alignments and not trainer.takes_alignments:
         raise InputError(f"alignments: {backend} makes its own")
     if not 8000 <= sample_rate <= 48000:
@@ -68,12 +73,20 @@ def train(
     work = target.with_name(target.name + ".partial")
     try:
         with cache.reporting(tell), FileLock(work / "lock", timeout=0):
-            words = Path(lexicon or load_model(None).model.lexicon)
-            job = _Job(backend, trainer, words, Path(lm) if lm else None, work, seed, tell)
-            extra = job.read_text(Path(text)) if text else []
+            if trainer.second_pass:
+                second = SecondPassJob(backend, trainer, load_model(model), work, seed, tell)
+                run = functools.partial(second.run, recordings)
+            else:
+                words = Path(lexicon or load_model(None).model.lexicon)
+                job = _Job(backend, trainer, words, Path(lm) if lm else None, work, seed, tell)
+                extra = job.read_text(Path(text)) if text else []
+                recipe, given = (
+                    trainer.recipe(sample_rate),
+                    Path(alignments) if alignments else None,
+                )
+                run = functools.partial(job.run, recordings, extra, recipe, given)
             with open_workers(jobs, cluster) as workers:
-                given = Path(alignments) if alignments else None
-                job.run(recordings, extra, trainer.recipe(sample_rate), given, workers)
+                run(workers)
             (work / "model").replace(target)
         shutil.rmtree(work)
     except Timeout:
@@ -92,10 +105,6 @@ def _trainer(backend: str, settings: Mapping[str, object]) -> Trainer:
     if (trainer := backends()[backend].trainer(settings)) is None:
         raise InputError(f"backend: {backend} cannot be trained")
     return trainer
-
-
-def _save(folder: Path, parameters: Arrays) -> None:
-    np.savez_compressed(folder / model_folder.PARAMETERS, allow_pickle=False, **parameters)
 
 
 @dataclasses.dataclass
@@ -160,8 +169,7 @@ class _Job:
         final = self.trainer.absorb(dataclasses.replace(session, shards=shards), dict(parameters))
         # A second pass fits its weights on speech that this model must not have heard.
         before = folder / model_folder.BEFORE_HELD_OUT
-        before.mkdir(exist_ok=True)
-        _save(before, {name: parameters[name] for name in final})
+        model_folder.write_parameters(before, {name: parameters[name] for name in final})
         if not self.lm:
             (folder / model_folder.LANGUAGE_MODEL).replace(before / model_folder.LANGUAGE_MODEL)
         card = card.model_copy(update={"tuning": tuning})
@@ -175,13 +183,9 @@ class _Job:
         sentences: list[list[str]],
     ) -> None:
         folder.mkdir(exist_ok=True)
-        model_folder.write_card(folder, card)
-        _save(folder, parameters)
         texts.write_lexicon(folder / model_folder.LEXICON, self.lexicon, self.speller, self.phones)
         if self.lm:
             shutil.copyfile(self.lm, folder / model_folder.LANGUAGE_MODEL)
         else:
             texts.write_language_model(folder / model_folder.LANGUAGE_MODEL, sentences)
-        for path in filter(Path.is_file, folder.rglob("*")):
-            with path.open("r+b") as file:
-                os.fsync(file.fileno())
+        model_folder.write_folder(folder, card, parameters)

@@ -36,6 +36,14 @@ class Corpus(NamedTuple):
     """By each shard's key, the words of its usable recordings."""
     held_out_key: str
 
+    def accompanied(self, recipe: FeatureRecipe, companions: tuple[FeatureRecipe, ...]) -> "Corpus":
+        """With just that recipe, and further features."""
+        training, held_out = (
+            [shard._replace(recipe=recipe, companions=companions) for shard in shards]
+            for shards in (self.training, self.held_out)
+        )
+        return self._replace(recipe=recipe, training=training, held_out=held_out)
+
     def sentences(self, shards: Sequence[Shard]) -> list[list[str]]:
         return [sentence for shard in shards for sentence in self.words[shard.key]]
 

@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -101,6 +101,22 @@ class Session:
                 if notes is not None:
                     write_arrays(self._notes(shard), notes)
         return total
+
+    def examples(
+        self, rng: np.random.Generator, max_frames: int | None = None
+    ) -> Iterator[Example]:
+        """The training examples in a random order, in this process, for a trainer that cannot
+        work in parallel. Their notes are only to be read."""
+        frames = 0
+        for index in rng.permutation(len(self.shards)):
+            shard = self.shards[index]
+            examples = list(shard.examples())
+            notes = unpack_notes(read_arrays(self._notes(shard)), len(examples))
+            for place in rng.permutation(len(examples)):
+                yield examples[place]._replace(notes=notes[place])
+            frames += shard.frames
+            if max_frames and frames >= max_frames:
+                return
 
     def run(self, start: Callable[[], Arrays], stages: Sequence[Stage]) -> Arrays:
         """Go through the stages, from the last checkpoint if there is one."""

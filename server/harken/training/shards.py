@@ -10,6 +10,7 @@ from harken.arrays import Arrays, Floats, Ints, pack_words, unpack_words
 from harken.audio.files import open_audio
 from harken.audio.intake import Intake
 from harken.cache import cached_arrays, fingerprint
+from harken.features.companions import companion_features
 from harken.features.frontend import Block, FrontEnd
 from harken.features.normalise import MeanNormaliser
 from harken.features.recipe import FeatureRecipe
@@ -80,6 +81,7 @@ class Shard(NamedTuple):
     frames: int = 0
     given: tuple[Ints | None, ...] = ()
     """Each recording's alignment, if the user gave any."""
+    companions: tuple[FeatureRecipe, ...] = ()
 
     @classmethod
     def of(
@@ -87,7 +89,9 @@ class Shard(NamedTuple):
     ) -> "Shard":
         files = [one.audio.resolve() for one, _ in items]
         stamps = [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
-        key = fingerprint(repr((recipe, silence, items, stamps)))
+        # The cache holds features from before the mean is subtracted.
+        plain = FeatureRecipe(**recipe.model_dump(exclude={"typical_mean", "typical_seconds"}))
+        key = fingerprint(repr((plain, silence, items, stamps)))
         recordings = [one._replace(audio=file) for (one, _), file in zip(items, files, strict=True)]
         return cls(recipe, silence, recordings, [words for _, words in items], key)
 
@@ -102,11 +106,25 @@ class Shard(NamedTuple):
         """Their features are as a stream would give them for a file."""
         arrays = self._arrays()
         usable = [i for i, problem in enumerate(unpack_words(arrays["problems"])) if not problem]
-        for index, (block, graph) in zip(usable, self._parts(arrays), strict=True):
+        more = [self._companion(one, usable, arrays["ends"][:, 0]) for one in self.companions]
+        parts = zip(usable, self._parts(arrays), *more, strict=True)
+        for index, (block, graph), *columns in parts:
             (block,) = MeanNormaliser(self.recipe, live=False).push(block, last=True)
             given = self.given[index] if self.given else None
             notes = {} if given is None else {"given": given}
-            yield Example(block.features, graph, self.transcripts[index], notes)
+            features = np.concatenate([block.features, *columns], axis=1)
+            yield Example(features, graph, self.transcripts[index], notes)
+
+    def _companion(self, recipe: FeatureRecipe, usable: list[int], ends: Ints) -> list[Floats]:
+        def build() -> Arrays:
+            parts = [np.zeros((0, recipe.dimension), np.float32)]
+            for index, frames in zip(usable, np.diff(ends, prepend=0), strict=True):
+                samples = read_samples(self.recordings[index], recipe.sample_rate)
+                parts.append(companion_features(samples, frames, self.recipe, [recipe]))
+            return {"features": np.concatenate(parts)}
+
+        arrays = cached_arrays("companion", fingerprint(self.key, repr(recipe)), None, build)
+        return np.split(arrays["features"], ends)[:-1]
 
     @staticmethod
     def _parts(arrays: Arrays) -> Iterator[tuple[Block, PhoneGraph]]:

@@ -1,0 +1,161 @@
+"""The segment model. A phone's frames are warped linearly onto its regions (section 3.1).
+
+With tied mixtures, each frame chooses among the Gaussians of its phone, by its region's weights.
+With segment-level mixtures (section 5, equation 2), all frames of a microsegment choose one
+component together, and a component has a Gaussian for each region.
+
+    means        (phones, banks, K, columns): one bank, or with segment mixtures, one a region
+    covariances  likewise, with a last axis more if they are full
+    seen         (triphones,): their numbers, ascending
+    counts       (triphones, slots, K): a slot is a region, or with segment mixtures a microsegment
+    lengths      (phones, LONGEST + 1): how often each was seen
+    regions, drift, transform
+"""
+
+import numpy as np
+
+from harken.plugin import Arrays, Floats, Ints, gaussian_bank, kernel, normalised
+
+LONGEST = 60
+"""Frames. Longer segments count as this long."""
+_PADDING = 0.5
+_CONTEXT_PRIOR = 15.0
+"""A context's weights lean on those of the wider ones by this many counts."""
+
+
+def frames_of(start: Ints, end: Ints) -> tuple[Ints, Ints]:
+    """All frames of some segments: (segment, frame)."""
+    segment = np.arange(len(start)).repeat(end - start)
+    return segment, np.arange(len(segment)) + (end - np.cumsum(end - start))[segment]
+
+
+def region_of(offset: Ints, length: Ints, regions: int) -> Ints:
+    return (2 * offset + 1) * regions // (2 * length)
+
+
+def _region_edges(length: Ints, regions: int) -> Ints:
+    """(..., regions + 1): the first offset that `region_of` puts in each region or a later one."""
+    return (2 * length[..., None] * np.arange(regions + 1) + regions - 1) // (2 * regions)
+
+
+def _length_scores(lengths: Floats, silence: int) -> Floats:
+    """Each phone's histogram, blurred in proportion to the length. A pause may be of any."""
+    logs = np.log(np.arange(LONGEST + 1) + 1.0)
+    blur = normalised(np.exp(-0.5 * ((logs[:, None] - logs) / 0.15) ** 2))
+    speech = np.delete(lengths, silence, 0).sum(axis=0)
+    scores = np.log(normalised((lengths + 5 * normalised(speech + 1e-3)) @ blur + 1e-3))
+    scores[silence] = 0
+    return scores
+
+
+class SegmentModel:
+    def __init__(self, parameters: Arrays, silence: int) -> None:
+        means, covariances = parameters["means"], parameters["covariances"]
+        self.phones, self.banks, self.size = means.shape[:3]
+        self.regions, self._seen = int(parameters["regions"]), parameters["seen"]
+        flat = (one.reshape(self.phones, -1, *one.shape[3:]) for one in (means, covariances))
+        self.gaussians = gaussian_bank(*flat, parameters["transform"])
+        self._lengths = _length_scores(parameters["lengths"], silence)
+        # Section 3.2: the simpler contexts are marginals of the triphones.
+        self._counts = counts = parameters["counts"]
+        self.slots, self._silence = counts.shape[1], silence
+        left, phone, right = np.unravel_index(self._seen, (self.phones,) * 3)
+        sides = np.zeros((2, self.phones, self.phones, *counts.shape[1:]), np.float32)
+        np.add.at(sides[0], (phone, left), counts)
+        np.add.at(sides[1], (phone, right), counts)
+        self._free = normalised(sides[0].sum(axis=1) + _PADDING)
+        self._sides = normalised(sides + _CONTEXT_PRIOR * self._free[:, None])
+
+    def place(self, contexts: Ints) -> tuple[Ints, np.ndarray]:
+        """Each triphone's row of the counts, and whether it has one."""
+        number = triphone_numbers(contexts, self.phones, self._silence)
+        row = np.minimum(np.searchsorted(self._seen, number), len(self._seen) - 1)
+        return row, self._seen[row] == number
+
+    def weights(self, contexts: Ints, context_free: bool = False) -> Floats:
+        """(segments, slots, K). Early slots follow the left phone more, and late ones the right."""
+        left, phone, right = np.where(contexts[1] == self._silence, self._silence, contexts)
+        if context_free:
+            return self._free[phone]
+        late = ((np.arange(self.slots) + 0.5) / self.slots)[:, None].astype(np.float32)
+        wider = (1 - late) * self._sides[0, phone, left] + late * self._sides[1, phone, right]
+        row, known = self.place(contexts)
+        return normalised(self._counts[row] * known[:, None, None] + _CONTEXT_PRIOR * wider)
+
+    def terms(self, features: Floats) -> Floats:
+        return np.ascontiguousarray(self.gaussians.terms(features)[0])
+
+    def densities(self, terms: Floats, frame: Ints, phone: Ints) -> Floats:
+        """(frames, banks, K) log densities of each frame's phone."""
+        polynomials = self.gaussians.polynomials[0]
+        logs = np.empty((len(frame), polynomials.shape[1]), np.float32)
+        for one in np.unique(phone):
+            own = np.flatnonzero(phone == one)
+            logs[own] = terms[frame[own]] @ polynomials[one].T
+        return logs.reshape(len(frame), self.banks, self.size)
+
+    def scores(
+        self, terms: Floats, contexts: Ints, start: Ints, end: Ints, drift: int
+    ) -> tuple[Floats, Floats, Ints]:
+        """The log likelihoods of segments' frames, those of their lengths, and the lengths.
+
+        Each is (segments, D, D), for the start and the end moved by -drift to drift frames.
+        """
+        low, high = np.maximum(start - drift, 0), np.minimum(end + drift, len(terms))
+        segment, frame = frames_of(low, high)
+        logs, weights = self.densities(terms, frame, contexts[1][segment]), self.weights(contexts)
+        mixing = np.log(weights)[:, None, None]
+        if self.banks == 1:  # Mix in each frame, which leaves a segment one component.
+            top = logs.max(axis=2, keepdims=True)
+            mixed = weights[segment] @ np.exp(np.maximum(logs - top, -40)).swapaxes(1, 2)
+            logs, mixing = np.log(mixed) + top, np.zeros(1)
+        sums = np.concatenate([np.zeros_like(logs[:1]), logs]).cumsum(axis=0, dtype=np.float64)
+
+        moves = np.arange(-drift, drift + 1)
+        first, last = (start[:, None] + moves)[:, :, None], (end[:, None] + moves)[:, None, :]
+        possible = (first >= 0) & (last <= len(terms)) & (last > first)
+        length = np.where(possible, last - first, 0)
+        row = np.where(possible, first + (np.cumsum(high - low) - high)[:, None, None], 0)
+        edges, region = (
+            row[..., None] + _region_edges(length, self.regions),
+            np.arange(self.regions),
+        )
+        parts = sums[edges[..., 1:], region] - sums[edges[..., :-1], region]
+        parts = parts.reshape(*length.shape, self.slots, -1, logs.shape[2]).sum(axis=4) + mixing
+        total = np.logaddexp.reduce(parts, axis=4).sum(axis=3)
+        duration = self._lengths[contexts[1][:, None, None], np.minimum(length, LONGEST)]
+        return np.where(possible, total, -np.inf), duration, length
+
+
+def triphone_numbers(contexts: Ints, phones: int, silence: int) -> Ints:
+    """A pause has no context."""
+    contexts = np.where(contexts[1] == silence, silence, contexts)
+    return np.ravel_multi_index(tuple(contexts), (phones,) * 3)
+
+
+@kernel
+def place_boundaries(table: Floats, chain: Ints, best: Floats, moves: Ints) -> None:
+    """Fill `moves` (segments + 1,) with each boundary's best index into `table`'s last two axes.
+
+    `chain` lists the segments among `table`'s. `best` (segments + 1, D) is scratch space.
+    """
+    size = table.shape[1]
+    best[:] = -np.inf
+    best[0, size // 2], moves[-1] = 0, size // 2
+    for index in range(len(chain)):
+        for start in range(size):
+            for end in range(size):
+                score = best[index, start] + table[chain[index], start, end]
+                best[index + 1, end] = max(best[index + 1, end], score)
+    for index in range(len(chain) - 1, -1, -1):
+        top = -np.inf
+        for start in range(size):
+            score = best[index, start] + table[chain[index], start, moves[index + 1]]
+            if score >= top:
+                top, moves[index] = score, start
+
+
+def best_boundaries(table: Floats, chain: Ints) -> Ints:
+    moves = np.empty(len(chain) + 1, np.int64)
+    place_boundaries(table, chain, np.empty((len(moves), table.shape[1])), moves)
+    return moves
