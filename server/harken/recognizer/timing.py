@@ -24,7 +24,7 @@ CALIBRATION = (3.0, 2.0, -0.5, -0.5)
 """Logistic regression on `token_evidence`, fitted by benchmarks/whisper_pass.py."""
 UNALIGNED = 0.5
 """The confidence of a token that could not be aligned."""
-_ECHO_SHORTFALL = 1.5
+_ECHO_SHORTFALL = 4.0
 """A round of a loop whose shortfall a frame is so much above the first round's was not said."""
 _SYMBOL_FRAMES = (2, 30)
 """The least and most for a token with no pronunciation."""

@@ -163,8 +163,7 @@ class _Job:
         )
         folder = self.work / "model"
         self._write(folder, card, parameters, extra + corpus.sentences(corpus.training))
-        first = corpus.held_out[0]
-        tuning = tune(folder, first, corpus.sentences([first]), workers, self.tell)
+        tuning = tune(folder, corpus.for_tuning(), workers, self.tell)
         self.tell("Adding the held-out speakers")
         final = self.trainer.absorb(dataclasses.replace(session, shards=shards), dict(parameters))
         # A second pass fits its weights on speech that this model must not have heard.

@@ -44,6 +44,10 @@ class Corpus(NamedTuple):
         )
         return self._replace(recipe=recipe, training=training, held_out=held_out)
 
+    def for_tuning(self) -> list[tuple[Shard, list[list[str]]]]:
+        """The held-out shards, each with its sentences."""
+        return [(shard, self.words[shard.key]) for shard in self.held_out]
+
     def sentences(self, shards: Sequence[Shard]) -> list[list[str]]:
         return [sentence for shard in shards for sentence in self.words[shard.key]]
 

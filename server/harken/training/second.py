@@ -100,7 +100,7 @@ class SecondPassJob:
         self, folder: Path, corpus: Corpus, workers: Workers
     ) -> dict[str, dict[str, float]]:
         self.tell("Decoding held-out speakers")
-        items = [(one, corpus.sentences([one])) for one in corpus.held_out[:_HELD_OUT_SHARDS]]
+        items = corpus.for_tuning()[:_HELD_OUT_SHARDS]
         gather = functools.partial(weighing.gather_cases, self._unheard(corpus), folder)
         cases = list(itertools.chain(*workers.map(gather, items)))
         rescorer = load_second_pass(str(folder))[2]

@@ -1,9 +1,14 @@
 import numpy as np
 import pytest
 
-from harken import InputError
+from harken import InputError, Options
 from harken.acoustic.contract import triphone_hmms
-from harken.training import gaussians
+from harken.audio.files import open_audio
+from harken.recognizer.aligner import read_features
+from harken.recognizer.hearing import Hearing
+from harken.recognizer.segmenter import decode_again
+from harken.recognizer.task import Tasks
+from harken.training import gaussians, tuning
 from harken.training.alignments import read_alignments
 from harken.training.bootstrap import left_to_right
 from harken.training.forward_backward import best_states
@@ -11,6 +16,7 @@ from harken.training.notes import pack_notes, unpack_notes
 from harken.training.phone_graph import build_phone_graph
 from harken.training.rivals import Rivals, count_pronunciations
 from harken.training.shards import Shard
+from support import CLIP
 
 PHONES = ["AA", "B", "SIL"]
 HMMS = triphone_hmms(
@@ -94,3 +100,23 @@ def test_bad_alignments(text, message, tmp_path):
     (tmp_path / "a.ctm").write_text(text)
     with pytest.raises(InputError, match=message):
         read_alignments(tmp_path / "a.ctm", PHONES, 2, 0.01)
+
+
+def test_other_weights_on_a_lattice_give_what_decoding_with_them_gives(recognizer):
+    resources = recognizer._resources
+    task = Tasks(resources).for_options(Options(), None)
+    with open_audio(CLIP) as audio:
+        features = read_features(Hearing(resources.model, audio.format, False), audio)
+    old, texts = tuning._tuning(8, -0.5, 17), set()
+    lattice = decode_again(task._replace(tuning=old), resources.model, 0, None, features).lattice
+    for new in (
+        old,
+        tuning._tuning(7, 0, 20),
+        tuning._tuning(14, -2, 17),
+        tuning._tuning(4, 2, 30),
+    ):
+        path = decode_again(task._replace(tuning=new), resources.model, 0, None, features).path
+        labels = tuning.best_labels(lattice, old, new)
+        assert labels == [step.label for step in path if step.label >= 0]
+        texts.add(tuple(labels))
+    assert len(texts) > 1
