@@ -15,6 +15,9 @@ NORMALISATION = (
     "punctuation is a space, except an apostrophe inside a word"
 )
 
+Pair = tuple[list[str], list[str]]
+"""The tokens said, and those heard."""
+
 _TITLES = {"mr": "mister", "mrs": "missus", "dr": "doctor"}
 _LOOSE_APOSTROPHE = re.compile(r"(?<!\w)'|'(?!\w)")
 
@@ -59,7 +62,7 @@ def oracle(reference: str, segments: Sequence[Sequence[str]]) -> int:
     return int(costs[-1])
 
 
-def score(pairs: Sequence[tuple[str, str] | tuple[list[str], list[str]]]) -> Score:
+def score(pairs: Sequence[tuple[str, str] | Pair]) -> Score:
     """Score a (reference, hypothesis) pair for each recording: texts, or lists of tokens."""
     references, hypotheses = (
         [words(one) if isinstance(one, str) else one for one in (pair[side] for pair in pairs)]
@@ -78,10 +81,20 @@ def score(pairs: Sequence[tuple[str, str] | tuple[list[str], list[str]]]) -> Sco
     return Score(len(pairs), total, wrong, deleted, inserted, wer, interval)
 
 
-def share_wrong(pairs: Sequence[tuple[list[str], list[str]]]) -> Score:
+def numbered(pairs: Sequence[Pair]) -> list[Pair]:
+    """Labels that can match only those in the same place."""
+    return [
+        (
+            [f"{at} {one}" for at, one in enumerate(said)],
+            [f"{at} {one}" for at, one in enumerate(heard)],
+        )
+        for said, heard in pairs
+    ]
+
+
+def share_wrong(pairs: Sequence[Pair]) -> Score:
     """Like `score`, for labels that are compared place by place."""
-    numbered = [[[f"{at} {one}" for at, one in enumerate(side)] for side in pair] for pair in pairs]
-    return score([(said, heard) for said, heard in numbered])
+    return score(numbered(pairs))
 
 
 def describe(result: Score) -> str:
