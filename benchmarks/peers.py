@@ -1,6 +1,6 @@
 """Harken beside PocketSphinx on the same recordings, as Markdown. Needs Linux.
 
-python benchmarks/peers.py MANIFEST... [--limit N]
+python benchmarks/peers.py MANIFEST... [--limit N] [--mode files|live|commands] [--plot FILE]
 """
 
 import argparse
@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 import wave
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
@@ -26,11 +26,13 @@ from harken.audio.files import open_audio
 from harken.audio.intake import Intake
 from harken.manifest import Row, read_manifest
 from harken_cli.scoring import NORMALISATION, describe, score
+from plot import Point, draw
 from systems import RATE, SYSTEMS
 
 HERE = Path(__file__).resolve().parent
 CLIP = HERE.parent / "examples" / "synthetic.wav"
 STARTS = 3
+PAIR = ("Harken", "PocketSphinx")
 
 
 class Run(NamedTuple):
@@ -40,11 +42,13 @@ class Run(NamedTuple):
     peak: float
 
 
-def run(system: str, rows: list[Row], live: bool) -> Run:
+def run(system: str, rows: list[Row], live: bool, phrases: Sequence[str] = ()) -> Run:
     recordings = [(str(row.audio), row.speaker) for row in rows]
     done = subprocess.run(
         [sys.executable, HERE / "systems.py"],
-        input=json.dumps({"system": system, "live": live, "recordings": recordings}),
+        input=json.dumps(
+            {"system": system, "live": live, "recordings": recordings, "phrases": phrases}
+        ),
         stdout=subprocess.PIPE,
         env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
         text=True,
@@ -53,11 +57,12 @@ def run(system: str, rows: list[Row], live: bool) -> Run:
     return Run(**json.loads(done.stdout))
 
 
-def convert(source: Path, target: Path) -> float:
-    """Write the 16 kHz mono WAV file that both systems get, and return its seconds."""
+def convert(source: Path, target: Path, rate: int | None = RATE) -> float:
+    """Write a mono WAV file, at its own rate or another, and return its seconds."""
     with open_audio(source) as audio, wave.open(str(target), "wb") as file:
-        file.setparams((1, 2, RATE, 0, "NONE", ""))
-        intake = Intake(audio.format, RATE)
+        rate = rate or audio.format.sample_rate
+        file.setparams((1, 2, rate, 0, "NONE", ""))
+        intake = Intake(audio.format, rate)
         for block in [
             *(block for chunk in audio for block in intake.feed(chunk)),
             *intake.finish(),
@@ -67,7 +72,7 @@ def convert(source: Path, target: Path) -> float:
 
 
 def start_up() -> Iterator[list[str]]:
-    for system in SYSTEMS:
+    for system in PAIR:
         run(system, [Row(CLIP)], live=False)  # Fills the caches.
         seconds = []
         for _ in range(STARTS):
@@ -77,20 +82,28 @@ def start_up() -> Iterator[list[str]]:
         yield [system, f"{statistics.median(seconds):.2f} s", f"{result.peak:.0f} MB"]
 
 
-def compare(rows: list[Row], seconds: float) -> Iterator[list[str]]:
-    for live in (False, True):
-        runs = {system: run(system, rows, live) for system in SYSTEMS}
-        for system, result in runs.items():
-            pairs = [(row.text or "", text) for row, text in zip(rows, result.texts, strict=True)]
-            yield [
-                "live" if live else "whole file",
-                system,
-                describe(score(pairs)),
-                f"{seconds / result.cpu:.1f}x",
-                f"{runs['PocketSphinx'].cpu / result.cpu:.1f}",
-                f"{1000 * statistics.median(result.waits):.0f} ms" if live else "",
-                f"{result.peak:.0f} MB",
-            ]
+def compare(
+    sets: dict[str, list[Row]],
+    seconds: float,
+    live: bool,
+    phrases: Sequence[str],
+    points: list[Point],
+) -> Iterator[list[str]]:
+    """`sets` holds each system's recordings."""
+    runs = {system: run(system, rows, live, phrases) for system, rows in sets.items()}
+    for system, result in runs.items():
+        texts = zip(sets[system], result.texts, strict=True)
+        errors = score([(row.text or "", text) for row, text in texts])
+        points.append(Point(system, seconds / result.cpu, 100 * (errors.wer or 0)))
+        yield [
+            "live" if live else "whole file",
+            system,
+            describe(errors),
+            f"{seconds / result.cpu:.1f}x",
+            f"{runs['PocketSphinx'].cpu / result.cpu:.1f}",
+            f"{1000 * statistics.median(result.waits):.0f} ms" if live else "",
+            f"{result.peak:.0f} MB",
+        ]
 
 
 def print_table(title: str, header: list[str], rows: Iterator[list[str]]) -> None:
@@ -99,19 +112,27 @@ def print_table(title: str, header: list[str], rows: Iterator[list[str]]) -> Non
         print(f"| {' | '.join(row)} |", flush=True)
 
 
-def report(manifest: Path, limit: int | None) -> None:
+def report(manifest: Path, limit: int | None, systems: Sequence[str], mode: str) -> list[Point]:
+    """With the mode `commands`, the texts are the phrases, and Harken gets the audio's own rate."""
     listed = sorted(read_manifest(manifest, need_text=True), key=lambda row: row.speaker or "")
     count = min(limit or len(listed), len(listed))
     chosen = [listed[index * len(listed) // count] for index in range(count)]
+    phrases = sorted({row.text or "" for row in listed}) if mode == "commands" else []
+    points: list[Point] = []
     with tempfile.TemporaryDirectory() as folder:
-        rows = [replace(row, audio=Path(folder, f"{n}.wav")) for n, row in enumerate(chosen)]
-        seconds = sum(convert(old.audio, new.audio) for old, new in zip(chosen, rows, strict=True))
+        sets = {}
+        for system in systems:
+            rate = None if phrases and system == "Harken" else RATE
+            rows = [replace(r, audio=Path(folder, f"{rate}-{n}.wav")) for n, r in enumerate(chosen)]
+            pairs, sets[system] = zip(chosen, rows, strict=True), rows
+            seconds = sum(convert(old.audio, new.audio, rate) for old, new in pairs)
         name = f"{manifest.resolve().parent.name}/{manifest.name}"
         print_table(
             f"{name}: {count} recordings, {seconds / 60:.1f} minutes",
             ["Mode", "System", "WER (95 % interval)", "Speed", "Ratio", "Wait", "Peak memory"],
-            compare(rows, seconds),
+            compare(sets, seconds, mode == "live", phrases, points),
         )
+    return points
 
 
 def processor() -> str:
@@ -125,6 +146,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("manifests", nargs="+", type=Path, metavar="MANIFEST")
     parser.add_argument("--limit", type=int, help="recordings from each, spread evenly over it")
+    parser.add_argument("--mode", choices=["files", "live", "commands"], default="files")
+    parser.add_argument("--plot", type=Path, help="also run the presets and Whisper, and draw all")
     arguments = parser.parse_args()
     if arguments.limit is not None and arguments.limit < 1:
         parser.error("--limit must be at least 1")
@@ -138,8 +161,13 @@ def main() -> None:
     header = ["System", "From launch to exit", "Peak memory"]
     print_table(f"Warm start, transcribing {CLIP.name}", header, start_up())
     try:
-        for manifest in arguments.manifests:
-            report(manifest, arguments.limit)
+        systems = list(SYSTEMS) if arguments.plot else PAIR
+        points = {
+            one.resolve().parent.name: report(one, arguments.limit, systems, arguments.mode)
+            for one in arguments.manifests
+        }
+        if arguments.plot:
+            draw(points, arguments.plot)
     except HarkenError as error:
         sys.exit(f"error: {error}")
 

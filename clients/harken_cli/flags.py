@@ -58,6 +58,10 @@ class ModelFlags:
     ] = None
     lm: LmFlag = None
     lexicon: LexiconFlag = None
+    preset: Annotated[
+        Literal["fast", "default", "accurate"] | None,
+        typer.Option(rich_help_panel=_SEARCH, help="Trade errors for speed."),
+    ] = None
     lm_weight: Annotated[float | None, _option(_SEARCH, "X", "The language model's weight.")] = None
     word_penalty: Annotated[
         float | None, _option(_SEARCH, "X", "Added for each word: lower gives fewer words.")

@@ -15,6 +15,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 
 from harken import cache
 
@@ -49,8 +50,28 @@ def _sources(function: FunctionType, found: dict[str, Path | str]) -> dict[str, 
     return found
 
 
+def _restore(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
+    """Load cached code without setting up Numba's compiler, which takes a third of a second."""
+    try:
+        with global_compiler_lock:
+            if result := dispatcher._cache._load_overload(signature, dispatcher.targetctx):
+                dispatcher.add_overload(result)
+    except (AttributeError, OSError):  # These are not public, and the slow way always works.
+        return False
+    return bool(result)
+
+
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile `function` when it is first called, or load it from the cache."""
+    return _compiled(function, _OPTIONS)
+
+
+def brief_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """One that takes microseconds. It keeps the GIL, which would take longer to get back."""
+    return _compiled(function, _OPTIONS | {"nogil": False})
+
+
+def _compiled(function: Callable[P, R], options: dict[str, Any]) -> Callable[P, R]:
     dispatcher: Any = None
 
     @functools.cache
@@ -70,12 +91,13 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
             # Numba reads this setting as it wraps a function, and never again.
             previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
             try:
-                fresh = numba.njit(cache=True, **_OPTIONS)(function)
+                fresh = numba.njit(cache=True, **options)(function)
             finally:
                 numba.config.CACHE_DIR = previous
             known = dispatcher.signatures if dispatcher else []
             for signature in [*known, tuple(numba.typeof(value) for value in arguments)]:
-                fresh.compile(signature)
+                if not (intact and _restore(fresh, signature)):
+                    fresh.compile(signature)
             fresh.disable_compile()  # New argument types come back here, under the lock.
             if fresh.stats.cache_misses:
                 cache.seal(folder)

@@ -16,7 +16,7 @@ import numpy as np
 from pydantic import Field
 
 from harken.api.errors import ModelError
-from harken.api.options import Settings
+from harken.api.options import SearchSettings, Settings
 from harken.arrays import Floats, Ints
 from harken.features.recipe import FeatureRecipe
 
@@ -83,6 +83,10 @@ class Substates(NamedTuple):
     """(K, phones): to the phone after."""
 
 
+_PRESETS = {"fast": (0.85, 0.4), "default": (1.0, 1.0), "accurate": (1.2, 4.0)}
+"""Multiples of the beams, and of the active states."""
+
+
 class Tuning(Settings):
     """Search weights and beams that suit a model, in natural logs of its scores.
 
@@ -95,16 +99,31 @@ class Tuning(Settings):
     noise_penalty: float = -50.0
     next_word: float = -15.0
     """A typical word's weighted score. It steers pruning, and changes no path's score."""
-    beam: float = Field(default=100.0, gt=0)
-    word_beam: float = Field(default=70.0, gt=0)
+    beam: float = Field(default=110.0, gt=0)
+    word_beam: float = Field(default=82.0, gt=0)
     """Only words that end this close to the best token are continued."""
-    max_active: int = Field(default=4000, ge=1, le=200_000)
+    max_active: int = Field(default=900, ge=1, le=200_000)
+    foresight: bool = True
+    """Prune with a look at the next frames' scores, which needs far fewer states active."""
+
+    def overridden(self, search: SearchSettings) -> "Tuning":
+        width, states = _PRESETS[search.preset or "default"]
+        scaled = {"beam": width * self.beam, "word_beam": width * self.word_beam}
+        scaled["max_active"] = min(max(round(states * self.max_active), 1), 200_000)
+        return self.model_copy(
+            update=scaled | search.model_dump(exclude={"preset"}, exclude_none=True)
+        )
+
+    def without_foresight(self, **changes: float) -> "Tuning":
+        """For small networks, in which it would cost more than it saves."""
+        states = min(4 * self.max_active, 200_000) if self.foresight else self.max_active
+        return self.model_copy(update={"foresight": False, "max_active": states} | changes)
 
     def for_grammars(self) -> "Tuning":
         """A grammar's words cost nothing, and its few paths leave room for a wider beam."""
-        beam = 1.5 * self.beam
+        beam = 1.35 * self.beam
         penalty = self.word_penalty - 2 * self.lm_weight
-        return self.model_copy(update={"beam": beam, "word_beam": beam, "word_penalty": penalty})
+        return self.without_foresight(beam=beam, word_beam=beam, word_penalty=penalty)
 
 
 class AcousticModel(ABC):

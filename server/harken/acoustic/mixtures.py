@@ -16,8 +16,17 @@ import numpy as np
 from harken.acoustic import tied_kernel, untied_kernel
 from harken.acoustic.tied_kernel import ABSENT, WEIGHT_FLOOR
 from harken.arrays import Floats, Ints
+from harken.kernel import brief_kernel, f32, u32
 
 _pairs = functools.cache(np.triu_indices)
+
+
+@brief_kernel
+def multiply_columns(features: Floats, factors: Ints, terms: Floats) -> None:
+    for frame, term in np.ndindex(terms.shape):
+        left, right = factors[term, 0], factors[term, 1]
+        product = features[frame, u32(left)] if left >= 0 else f32(1)
+        terms[frame, term] = product * features[frame, u32(right)] if right >= 0 else product
 
 
 class MixtureStream(NamedTuple):
@@ -41,6 +50,12 @@ class MixtureStream(NamedTuple):
         rows, columns = _pairs(x.shape[1])
         across = np.ascontiguousarray(x.T)  # Whole rows are far quicker to pick than columns.
         return np.concatenate([across, across[rows] * across[columns], np.ones_like(across[:1])]).T
+
+    def factors(self) -> Ints:
+        """The columns of `terms`, as in `Mixtures.factors`."""
+        own, one = self.columns, np.full(len(self.columns), -1)
+        left, right = (own, own) if self.covariances is None else own[np.stack(_pairs(len(own)))]
+        return np.column_stack([np.r_[own, left, -1], np.r_[one, right, -1]]).astype(np.int32)
 
     def polynomials(self) -> Floats:
         """(codebooks, densities, terms): log N(x) as coefficients of the `terms`."""
@@ -152,7 +167,7 @@ class Mixtures:
 
     def _with(self, streams: Sequence[MixtureStream], transform: Floats | None) -> "Mixtures":
         other = copy.copy(self)
-        for cached in ("_untied", "volume"):
+        for cached in ("_untied", "volume", "factors"):
             vars(other).pop(cached, None)
         other.streams, other.transform = tuple(streams), transform
         other.polynomials = [stream.polynomials() for stream in streams]
@@ -170,6 +185,18 @@ class Mixtures:
         features = self.transformed(features)
         return [stream.terms(features) for stream in self.streams]
 
+    @functools.cached_property
+    def factors(self) -> Ints:
+        """(all streams' terms, 2): the two columns whose product each is. Column -1 is a 1."""
+        return np.concatenate([stream.factors() for stream in self.streams])
+
+    def _all_terms(self, features: Floats) -> Floats:
+        terms = np.empty((len(features), len(self.factors)), np.float32)
+        multiply_columns(
+            np.ascontiguousarray(self.transformed(features), np.float32), self.factors, terms
+        )
+        return terms
+
     def unblended(self, pdfs: Ints, weights: Floats) -> tuple[Ints, Ints, Floats]:
         """Hand each weight on to its pdf's mixtures: (index, mixture, weight), by mixture."""
         index, k = np.nonzero(self.blend.shares[pdfs])
@@ -181,9 +208,9 @@ class Mixtures:
     def score(self, features: Floats) -> Floats:
         """(frames, dimension) to log likelihoods, (frames, pdfs or more)."""
         if self._tied:
-            return tied_kernel.score_packed(self._tied, np.concatenate(self.terms(features), 1))
+            return tied_kernel.score_packed(self._tied, self._all_terms(features))
         if len(self.streams) == 1:
-            return untied_kernel.score_packed(self._untied, self.terms(features)[0])
+            return untied_kernel.score_packed(self._untied, self._all_terms(features))
         return self.score_exactly(features)
 
     def score_exactly(self, features: Floats, pdfs: Ints | slice = slice(None)) -> Floats:

@@ -77,6 +77,8 @@ class Options(Settings):
 class SearchSettings(Settings):
     """Weights and beams, in natural logs. An unset field takes the model's tuned value."""
 
+    preset: Literal["fast", "default", "accurate"] | None = None
+    """Scales the model's beams and active states. The other fields overrule it."""
     lm_weight: float | None = Field(default=None, gt=0, le=100)
     word_penalty: float | None = Field(default=None, ge=-100, le=100)
     """Added to the score for each word: lower values give fewer words."""

@@ -5,11 +5,13 @@ out, does not. A frame is active if some mel bands have swung widely against the
 recent past, so activity outlasts speech by that long.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from harken.arrays import Flags, Floats
 from harken.features.recipe import FeatureRecipe
-from harken.kernel import kernel
+from harken.kernel import brief_kernel, step
 
 MEMORY_SECONDS = 0.4
 _SMOOTHING_SECONDS = 0.05
@@ -21,41 +23,74 @@ minutes, noise would reach it by chance."""
 _MOVING_BANDS = 4
 
 
-@kernel
-def mark_activity(energies: Floats, span: int, opening: int, active: Flags) -> None:
-    """`energies` is (frames, filters), with NaN for none. Marks its last `len(active)` frames.
+class _Memory(NamedTuple):
+    """Rings of rows, in which frame t has row t modulo the length. NaN stands for nothing."""
 
-    So many of those are still in the `opening`.
-    """
+    energies: Floats
+    """(smoothing, filters)"""
+    shapes: Floats
+    """(memory, filters): the smoothed energies over their median."""
+    extremes: Floats
+    """(2, filters), scratch"""
+
+
+@step
+def _remember(memory: _Memory, energies: Floats, floor: Floats, frame: int) -> None:
+    audible = False
+    for band in range(len(floor)):
+        audible |= energies[band] > floor[band]
+        energies[band] = max(energies[band], floor[band])
+    row, shape = frame % len(memory.energies), memory.shapes[frame % len(memory.shapes)]
+    for band in range(len(floor)):  # Digital silence has no shape.
+        memory.energies[row, band] = energies[band] if audible else np.nan
+        shape[band] = memory.energies[:, band].sum()
+    median = np.inf
+    for value in shape:
+        not_above = 0
+        for band in range(len(shape)):
+            not_above += shape[band] <= value
+        median = value if not_above > len(shape) // 2 and value < median else median
+    for band in range(len(floor)):
+        shape[band] /= median
+
+
+@step
+def _moving_bands(memory: _Memory, swing: float) -> int:
+    low, high = memory.extremes[0], memory.extremes[1]
+    low[:], high[:] = np.inf, 0.0
+    for shape in memory.shapes:
+        for band in range(len(shape)):
+            low[band] = shape[band] if shape[band] < low[band] else low[band]
+            high[band] = shape[band] if shape[band] > high[band] else high[band]
+    moving = 0
+    for band in range(len(low)):
+        moving += high[band] > swing * low[band]
+    return moving
+
+
+@brief_kernel
+def mark_activity(
+    memory: _Memory, energies: Floats, floor: Floats, first: int, opening: int, active: Flags
+) -> None:
+    """`energies` (frames, filters) begin with the stream's frame `first`."""
     for index in range(len(active)):
-        end = len(energies) - len(active) + index + 1
-        moving, swing = 0, _OPENING_SWING if index < opening else _SWING
-        for band in range(energies.shape[1]):
-            low, high = np.inf, 0.0
-            for frame in range(max(0, end - span), end):
-                value = energies[frame, band]
-                low, high = value if value < low else low, value if value > high else high
-            moving += high > swing * low
-        active[index] = moving >= _MOVING_BANDS
+        _remember(memory, energies[index], floor, first + index)
+        swing = _OPENING_SWING if first + index < opening else _SWING
+        active[index] = _moving_bands(memory, swing) >= _MOVING_BANDS
 
 
 class ActivityDetector:
-    def __init__(self, recipe: FeatureRecipe) -> None:
-        self._span = round(MEMORY_SECONDS * recipe.frame_rate)
-        self._width = max(1, round(_SMOOTHING_SECONDS * recipe.frame_rate))
-        self._opening = recipe.frame_rate
-        self._recent: Floats = np.zeros((0, recipe.filters))
+    def __init__(self, recipe: FeatureRecipe, floor: Floats) -> None:
+        """A frame with no filter's energy above `floor` is digital silence."""
+        rows = [
+            max(1, round(one * recipe.frame_rate)) for one in (_SMOOTHING_SECONDS, MEMORY_SECONDS)
+        ]
+        self._memory = _Memory(*(np.full((count, recipe.filters), np.nan) for count in (*rows, 2)))
+        self._floor, self._opening, self._frames = floor, recipe.frame_rate, 0
 
     def push(self, energies: Floats) -> Flags:
-        """One flag for each of (frames, filters). Digital silence, which has no shape, is NaN."""
-        recent = np.concatenate([self._recent[-self._span - self._width :], energies])
-        self._recent = recent
-        count = max(0, len(recent) - self._width + 1)
-        smoothed = recent[:count].copy()
-        for shift in range(1, self._width):
-            smoothed += recent[shift : shift + count]
-        smoothed /= np.sort(smoothed, axis=1)[:, smoothed.shape[1] // 2, None]
-        active = np.zeros(len(energies), np.bool_)
-        mark_activity(smoothed, self._span, self._opening, active)
-        self._opening -= len(energies)
+        """One flag for each of (frames, filters), which it raises to the floor in place."""
+        active = np.empty(len(energies), np.bool_)
+        mark_activity(self._memory, energies, self._floor, self._frames, self._opening, active)
+        self._frames += len(active)
         return active

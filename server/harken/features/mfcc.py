@@ -1,12 +1,14 @@
 """Streaming mel cepstra, numerically those of CMU Sphinx."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
-from harken.arrays import Floats
+from harken.arrays import Floats, Ints
 from harken.features.plp import plp_cepstra
 from harken.features.recipe import FeatureRecipe
+from harken.kernel import brief_kernel, u32
 
 FULL_SCALE = 32768.0
 """Models were trained on 16-bit sample values."""
@@ -52,43 +54,83 @@ def cosine_transform(recipe: FeatureRecipe) -> Floats:
     return basis
 
 
-def cepstra(energies: Floats, recipe: FeatureRecipe) -> Floats:
-    """(frames, filters) to (frames, cepstra)"""
+def cepstra_of(recipe: FeatureRecipe) -> Callable[[Floats], Floats]:
+    """The function from (frames, filters) to (frames, cepstra)."""
     if recipe.transform == "plp":
-        return plp_cepstra(energies + _LOG_FLOOR, filter_corners(recipe)[1:-1], recipe.cepstra)
-    return np.log(energies + _LOG_FLOOR) @ cosine_transform(recipe)
+        centres = filter_corners(recipe)[1:-1]
+        return lambda energies: plp_cepstra(energies + _LOG_FLOOR, centres, recipe.cepstra)
+    basis = cosine_transform(recipe)
+    return lambda energies: np.log(energies + _LOG_FLOOR) @ basis
 
 
-def decibels(features: Floats, recipe: FeatureRecipe) -> Floats:
-    """Each frame's level, from its first cepstrum, which follows the mean log energy."""
-    return features[:, 0] / cosine_transform(recipe)[:, 0].sum() * 10 / np.log(10)
+@functools.lru_cache(16)
+def decibel_scale(recipe: FeatureRecipe) -> float:
+    """Times a frame's first cepstrum, which follows the mean log energy, it gives the level."""
+    return float(10 / np.log(10) / cosine_transform(recipe)[:, 0].sum())
+
+
+@brief_kernel
+def emphasise(samples: Floats, offset: float, emphasis: float, before: float, out: Floats) -> float:
+    """Scale and pre-emphasise into the end of `out`. Returns the next call's `before`."""
+    start = len(out) - len(samples)
+    for index in range(len(samples)):
+        value = (samples[index] - offset) * FULL_SCALE
+        out[start + index], before = value - emphasis * before, value
+    return before
+
+
+@brief_kernel
+def cut_frames(signal: Floats, hop: int, window: Floats, remove_dc: bool, frames: Floats) -> None:
+    """Fill the start of each row of `frames` (frames, FFT size)."""
+    for row in range(len(frames)):
+        part, frame, mean = signal[row * hop : row * hop + len(window)], frames[row], 0.0
+        for index in range(len(part) if remove_dc else 0):
+            mean += part[index]
+        for index in range(len(part)):
+            frame[index] = (part[index] - mean / len(window)) * window[index]
+
+
+@brief_kernel
+def sum_filters(spectra: Floats, filters: Floats, bins: Ints, energies: Floats) -> None:
+    """`spectra` is (frames, bins), complex. Filter i is zero outside bins[i, 0] to bins[i, 1]."""
+    for frame, band in np.ndindex(energies.shape):
+        total = 0.0
+        for index in range(bins[band, 0], bins[band, 1]):
+            value = spectra[frame, u32(index)]
+            total += (value.real * value.real + value.imag * value.imag) * filters[u32(index), band]
+        energies[frame, band] = total
+
+
+@functools.lru_cache(16)
+def _analysis(recipe: FeatureRecipe) -> tuple[Floats, Floats, Ints]:
+    filters = mel_filters(recipe)
+    bins = np.column_stack([(filters > 0).argmax(0), len(filters) - (filters[::-1] > 0).argmax(0)])
+    return np.hamming(recipe.window_samples), filters, bins
 
 
 class MelAnalyser:
     """Cuts samples into overlapping frames, and gives each frame's mel energies."""
 
-    def __init__(self, recipe: FeatureRecipe) -> None:
-        self._recipe = recipe
-        self._filters = mel_filters(recipe)
-        self._window = np.hamming(recipe.window_samples)
-        self._last_sample = 0.0
+    def __init__(self, recipe: FeatureRecipe, remove_dc: bool = False) -> None:
+        self._recipe, self._hop, self._remove_dc = recipe, recipe.hop, remove_dc or recipe.remove_dc
+        self._window, self._filters, self._bins = _analysis(recipe)
+        self.offset = 0.0
+        """It is subtracted from the samples."""
+        self._before = 0.0
         self._waiting = np.zeros(0)
 
     def push(self, samples: Floats, last: bool = False) -> Floats:
         """Samples in -1..1 to (frames, filters). After the `last`, zeros fill one more frame."""
-        recipe, size = self._recipe, len(self._window)
-        scaled = np.concatenate([[self._last_sample], samples * np.float64(FULL_SCALE)])
-        self._last_sample = scaled[-1]
-        signal = np.concatenate([self._waiting, scaled[1:] - recipe.pre_emphasis * scaled[:-1]])
-        count = max(0, (len(signal) - size) // recipe.hop + 1)
-        if last and len(signal) > count * recipe.hop:
+        recipe, hop = self._recipe, self._hop
+        signal = np.empty(len(self._waiting) + len(samples))
+        signal[: len(self._waiting)] = self._waiting
+        self._before = emphasise(samples, self.offset, recipe.pre_emphasis, self._before, signal)
+        count = max(0, (len(signal) - len(self._window)) // hop + 1)
+        if last and len(signal) > count * hop:
             count += 1
-            signal = np.concatenate([signal, np.zeros(size)])
-        self._waiting = signal[count * recipe.hop :]
-        strides = (recipe.hop * signal.itemsize, signal.itemsize)
-        frames: Floats = np.ndarray((count, size), signal.dtype, signal, strides=strides)
-        if recipe.remove_dc:
-            frames = frames - frames.mean(axis=1, keepdims=True)
-        spectrum = np.fft.rfft(frames * self._window, recipe.fft_size)
-        energies: Floats = (spectrum.real**2 + spectrum.imag**2) @ self._filters
+            signal = np.concatenate([signal, np.zeros(len(self._window))])
+        self._waiting = signal[count * hop :]
+        frames, energies = np.zeros((count, recipe.fft_size)), np.empty((count, recipe.filters))
+        cut_frames(signal, hop, self._window, self._remove_dc, frames)
+        sum_filters(np.fft.rfft(frames), self._filters, self._bins, energies)
         return energies

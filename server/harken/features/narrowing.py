@@ -1,5 +1,6 @@
 """Carries a model's Gaussians over to audio that lacks the highest mel filters."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ class Narrowing(NamedTuple):
     """(dimension, narrow dimension): from the wide recipe's features to this one's."""
 
 
+@functools.lru_cache(32)
 def narrow(recipe: FeatureRecipe, band_hz: float) -> Narrowing | None:
     """Cepstra back to a smooth log spectrum, cut to the band, and to cepstra again.
 

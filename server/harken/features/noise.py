@@ -7,7 +7,7 @@ belong to those models: changing one changes the features.
 import numpy as np
 
 from harken.arrays import Floats
-from harken.kernel import kernel, step
+from harken.kernel import brief_kernel, step
 
 _MAX_GAIN = 20.0
 _NEIGHBOURS = 4
@@ -20,7 +20,7 @@ def _follow_minimum(envelope: float, value: float) -> float:
     return memory * envelope + (1 - memory) * value
 
 
-@kernel
+@brief_kernel
 def remove_noise(energies: Floats, state: Floats) -> None:
     """Scale `energies` (frames, filters) in place. `state` is (5, filters)."""
     filters = energies.shape[1]

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harken.arrays import Floats
+from harken.arrays import Flags, Floats
 from harken.features.frontend import Block
 from harken.features.recipe import FeatureRecipe
+from harken.kernel import brief_kernel
 
 WINDOW_SECONDS = 30.0
 """The mean is that of this much recent activity. Long silences do not move it."""
@@ -15,6 +16,25 @@ LOOK_AHEAD_SECONDS = 15.0
 """How far decoding trails the audio when it need not be live."""
 WARM_UP_SECONDS = 1.0
 """A live stream's first speech waits for this much activity, or for a pause."""
+
+
+@brief_kernel
+def sum_active(features: Floats, active: Flags, total: Floats) -> int:
+    for frame, column in np.ndindex((len(active), len(total))):
+        total[column] += features[frame, column] * active[frame]
+    return int(active.sum())
+
+
+@brief_kernel
+def subtract_mean(
+    features: Floats, total: Floats, count: int, typical: Floats, prior: float
+) -> None:
+    """The first cepstrum is the recording level, of which nothing is typical."""
+    for column in range(len(total)):
+        weight = prior if column else 0.0
+        mean = (total[column] + weight * typical[column]) / max(count + weight, 1.0)
+        for frame in range(len(features)):
+            features[frame, column] -= mean
 
 
 class MeanNormaliser:
@@ -28,39 +48,31 @@ class MeanNormaliser:
         self._window: deque[tuple[int, Floats]] = deque()
         self._count = 0
         self._sum = np.zeros(recipe.cepstra)
+        self._typical = np.array(recipe.typical_mean or self._sum)
+        self._prior = recipe.typical_seconds * recipe.frame_rate if recipe.typical_mean else 0.0
 
     def push(self, block: Block, last: bool = False) -> Iterator[Block]:
-        self._observe(block)
+        active = self._observe(block)
         self._waiting.append(block)
         self._waiting_frames += len(block.features)
-        warming_up = self._count < WARM_UP_SECONDS * self._recipe.frame_rate and block.active.any()
+        warming_up = active and self._count < WARM_UP_SECONDS * self._recipe.frame_rate
         delay = 0 if last else np.inf if warming_up else self._delay
         while self._waiting_frames > delay:
             block = self._waiting.popleft()
             self._waiting_frames -= len(block.features)
             if self._recipe.subtract_mean:
-                block.features[:, : self._recipe.cepstra] -= self._mean()
+                subtract_mean(block.features, self._sum, self._count, self._typical, self._prior)
             if len(block.features):
                 yield block
 
-    def _observe(self, block: Block) -> None:
-        heard = block.features[block.active, : self._recipe.cepstra]
-        if not len(heard):
-            return
-        total = heard.sum(axis=0, dtype=np.float64)
-        self._window.append((len(heard), total))
-        self._count += len(heard)
-        self._sum += total
+    def _observe(self, block: Block) -> int:
+        total = np.zeros(len(self._sum))
+        if active := sum_active(block.features, block.active, total):
+            self._window.append((active, total))
+            self._count += active
+            self._sum += total
         while self._count > WINDOW_SECONDS * self._recipe.frame_rate:
             count, total = self._window.popleft()
             self._count -= count
             self._sum -= total
-
-    def _mean(self) -> Floats:
-        mean = self._sum / max(self._count, 1)
-        if self._recipe.typical_mean:
-            # The first cepstrum is the recording level, of which nothing is typical.
-            prior = self._recipe.typical_seconds * self._recipe.frame_rate
-            typical = np.array(self._recipe.typical_mean)
-            mean[1:] = ((self._sum + prior * typical) / (self._count + prior))[1:]
-        return mean
+        return active

@@ -71,6 +71,8 @@ class Grammar:
 
     def tags(self, words: Sequence[str], same: Callable[[str, str], bool]) -> tuple[str, ...]:
         """The tags along the best path for a sentence of the grammar."""
+        if not any(arc.tag is not None for arcs in self._arcs for arc in arcs):
+            return ()
         reach = self._closure({START: (0.0, ())})
         for word in words:
             following: _Reach = {}

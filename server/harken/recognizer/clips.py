@@ -12,7 +12,7 @@ from harken.arrays import Floats, Ints
 from harken.audio.files import open_audio
 from harken.audio.intake import Intake
 from harken.audio.sources import Source, name_of
-from harken.features.mfcc import decibels
+from harken.features.mfcc import decibel_scale
 from harken.learning.tokens import find_word, is_clipped
 from harken.recognizer.hearing import Hearing
 from harken.search.background import Background
@@ -63,7 +63,9 @@ def read_token(clip: bytes, model: AcousticModel, fillers: Ints) -> Token | str:
         return "is silent"
     recipe, features = hearing.model.recipe, np.concatenate([block.features for block in blocks])
     scores = hearing.model.score(features)
-    fit = Background(model.pdf_count, fillers).follow(scores, decibels(features, recipe))
+    fit = Background(model.pdf_count, fillers).follow(
+        scores, features[:, 0] * decibel_scale(recipe)
+    )
     speech = is_speech(fit)
     word = find_word(fit["level"], speech)
     seconds = (word.stop - word.start) * recipe.frame_seconds

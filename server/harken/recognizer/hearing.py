@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -26,9 +27,9 @@ class Hearing:
         self.model = model
         self._live = live
         self._intake = Intake(format, model.recipe.sample_rate)
-        self._front_end = FrontEnd(model.recipe)
+        self._wide = model
         self._normaliser: MeanNormaliser | None = None
-        self._opening: deque[Floats] = deque()
+        self._opening: deque[tuple[Floats, Block]] = deque()
         self._opening_activity = 0
         self._skipped = 0
         """Samples of silence before the opening."""
@@ -78,30 +79,45 @@ class Hearing:
             if self._normaliser:
                 yield from self._analyse(samples)
                 continue
-            self._opening.append(samples)
-            active = int(self._front_end.push(samples).active.sum())
+            block = self._front_end.push(samples)
+            self._opening.append((samples, block))
+            active = int(np.count_nonzero(block.active))
             self._opening_activity += active
             enough = WARM_UP_SECONDS * self.model.recipe.frame_rate
             if self._opening_activity >= enough or (self._opening_activity and not active):
                 yield from self._settle()
             elif not self._opening_activity and len(self._opening) > _LEAD_IN_BLOCKS:
-                self._skipped += len(self._opening.popleft())
+                self._skipped += len(self._opening.popleft()[0])
+
+    @property
+    def _band(self) -> float:
+        """What the audio's rate leaves room for."""
+        return self._intake.sample_rate * TELEPHONE_HZ / 8000
+
+    @cached_property
+    def _front_end(self) -> FrontEnd:
+        """Not before the first samples, since a WAV header may change the rate."""
+        return FrontEnd(self._wide.narrowed(self._band).recipe)
 
     def _settle(self) -> Iterator[Block]:
         if self._normaliser:
             return
-        band = self._intake.sample_rate * TELEPHONE_HZ / 8000
-        opening = np.concatenate([np.zeros(0, np.float32), *self._opening])
-        if lacks_high_band(opening, self.model.recipe.sample_rate):
-            band = min(band, TELEPHONE_HZ)
-        self.model = self.model.narrowed(band)
-        self._front_end = FrontEnd(self.model.recipe)
+        self.model = assumed = self._wide.narrowed(self._band)
+        if self._band > TELEPHONE_HZ:
+            opening = np.concatenate([np.zeros(0, np.float32), *(one for one, _ in self._opening)])
+            if lacks_high_band(opening, assumed.recipe.sample_rate):
+                self.model = self._wide.narrowed(TELEPHONE_HZ)
         self._normaliser = MeanNormaliser(self.model.recipe, self._live)
+        if anew := self._skipped or self.model is not assumed:
+            self._front_end = FrontEnd(self.model.recipe)
         while self._opening:
-            yield from self._analyse(self._opening.popleft())
+            samples, block = self._opening.popleft()
+            yield from self._analyse(samples, block=None if anew else block)
 
-    def _analyse(self, samples: Floats, last: bool = False) -> Iterator[Block]:
+    def _analyse(
+        self, samples: Floats, last: bool = False, block: Block | None = None
+    ) -> Iterator[Block]:
         assert self._normaliser
         if self._kept is not None:
             self._kept.append(samples)
-        return self._normaliser.push(self._front_end.push(samples, last), last)
+        return self._normaliser.push(block or self._front_end.push(samples, last), last)

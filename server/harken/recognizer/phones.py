@@ -47,7 +47,7 @@ def phone_loop(resources: Resources) -> Task:
     zeros = np.zeros(len(lexicon), np.int32)
     automaton = make_automaton(zeros, np.arange(len(lexicon)), zeros * 1.0, zeros, np.zeros(1))
     network = resources.network._replace(graph=build_graph(lexicon, phones), automaton=automaton)
-    return Task(network, Vocabulary(lexicon, phones), resources.tuning)
+    return Task(network, Vocabulary(lexicon, phones), resources.tuning.without_foresight())
 
 
 def _bigram(resources: Resources, loop: Lexicon) -> Automaton:

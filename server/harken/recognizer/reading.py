@@ -21,6 +21,7 @@ _READINGS = 10
 class Reader:
     def __init__(self, task: Task, options: Options, seconds: Callable[[int], Seconds]) -> None:
         self._task, self._options, self._seconds = task, options, seconds
+        self._accepted: tuple[list[Step], float] = [], 0.0
 
     def partial(self, start: int, path: list[Step]) -> Segment | None:
         words = [step for step in path if step.label >= 0]
@@ -35,7 +36,7 @@ class Reader:
             utterance.lattice, words, self._task.vocabulary.word_of, self._task.tuning.lm_weight
         )
         if self._task.grammar:
-            chances = posteriors * rejection.acceptance(utterance.path, utterance.fit)
+            chances = posteriors * self._acceptance(utterance)
         else:
             evidence = confidence.word_evidence(words, posteriors, utterance.fit["anything"])
             chances = confidence.calibrated(evidence, confidence.CALIBRATION)
@@ -50,7 +51,7 @@ class Reader:
         """`odds` are a second pass's log odds of some texts, the best first."""
         grammar, tags = self._task.grammar, tuple[str, ...]()
         if grammar:
-            chance = rejection.acceptance(utterance.path, utterance.fit)
+            chance = self._acceptance(utterance)
             if not (words and utterance.lattice.complete and chance >= self._options.strictness):
                 return self._rejected(utterance)
             find, spelling = self._task.vocabulary.find, self._task.vocabulary.spelling
@@ -61,6 +62,14 @@ class Reader:
         alternatives = self._alternatives(utterance, odds)
         more = {"confidence": mean, "tags": tags, "alternatives": alternatives}
         return self._segment(utterance.start, words).model_copy(update=more)
+
+    def _acceptance(self, utterance: Utterance) -> float:
+        """`words` and `final` both ask."""
+        path, chance = self._accepted
+        if path is not utterance.path:
+            chance = rejection.acceptance(utterance.path, utterance.fit)
+            self._accepted = utterance.path, chance
+        return chance
 
     def _rejected(self, utterance: Utterance) -> Segment | None:
         speech = np.flatnonzero(rejection.is_speech(utterance.fit))

@@ -16,6 +16,7 @@ from harken.language.lexicon import Lexicon
 from harken.language.loading import load_language_model, load_lexicon
 from harken.recognizer.glossary import Glossary
 from harken.recognizer.speller import Speller
+from harken.search.foresight import link_pdfs
 from harken.search.graph import Graph, build_graph
 from harken.search.network import Network
 from harken.search.tree import Phones
@@ -71,5 +72,11 @@ def load_resources(
         words=len(lexicon.words),
     )
     network = Network.of(Graph(**graph), automaton, phones.size, phones.silence)
-    tuning = model.tuning.model_copy(update=search.model_dump(exclude_none=True))
-    return Resources(info, model, lexicon, phones, network, tuning, key)
+    links = cached_arrays(
+        "links",
+        fingerprint(model.fingerprint),
+        None,
+        lambda: {"links": link_pdfs(phones, model.pdf_count)},
+    )
+    network = network.with_links(links["links"], model.pdf_count, phones.size)
+    return Resources(info, model, lexicon, phones, network, model.tuning.overridden(search), key)

@@ -9,17 +9,15 @@ from harken.acoustic.contract import AcousticModel
 from harken.api.options import Endpointing
 from harken.arrays import Floats, Records
 from harken.features.frontend import Block
-from harken.features.mfcc import decibels
 from harken.recognizer.task import Task
-from harken.search.background import FIT, Background
-from harken.search.cpu import CpuSearch
+from harken.search.background import FIT
 from harken.search.endpoint import CommandEndpointer, Endpoint, Endpointer
+from harken.search.engine import BLOCK_FRAMES, Decoder
 from harken.search.lattice import Lattice
 from harken.search.path import Step
 
 _PRE_ROLL_SECONDS = 0.3
 """Decoded before the first activity, for soft onsets."""
-_BLOCK_FRAMES = 32
 
 
 class Utterance(NamedTuple):
@@ -37,28 +35,21 @@ class Utterance(NamedTuple):
     """The lattice's best."""
 
 
-def _advance(
-    search: CpuSearch, background: Background, model: AcousticModel, features: Floats
-) -> Records:
-    fits = []
-    for start in range(0, len(features), _BLOCK_FRAMES):
-        block = features[start : start + _BLOCK_FRAMES]
-        scores = np.ascontiguousarray(model.score(block))
-        search.advance(scores)
-        fits.append(background.follow(scores, decibels(block, model.recipe)))
-    return np.concatenate([np.zeros(0, FIT), *fits])
-
-
 def decode_again(
     task: Task, model: AcousticModel, start: int, state: int | None, features: Floats
 ) -> Utterance:
     """Decode features as one segment, from a language state."""
-    search = CpuSearch(task.network, task.tuning)
-    search.begin(state)
-    background = Background(model.pdf_count, task.vocabulary.phones.filler_pdfs())
-    fit = _advance(search, background, model, features)
-    lattice = search.end()
+    decoder, fit = task.decoder(model), np.empty(len(features), FIT)
+    decoder.begin(model, state)
+    _advance(decoder, features, fit)
+    lattice = decoder.end()
     return Utterance(start, state, features, fit, lattice, lattice.best_path())
+
+
+def _advance(decoder: Decoder, features: Floats, fit: Records) -> None:
+    for start in range(0, len(features), BLOCK_FRAMES):
+        block = features[start : start + BLOCK_FRAMES]
+        fit[start : start + len(block)] = decoder.advance(block)
 
 
 class Segmenter:
@@ -73,8 +64,7 @@ class Segmenter:
     ) -> None:
         """`model` is asked at the start of each segment. It gives a variant of `base`."""
         frame_seconds = base.recipe.frame_seconds
-        self._search = CpuSearch(task.network, task.tuning)
-        self._background = Background(base.pdf_count, task.vocabulary.phones.filler_pdfs())
+        self._search = task.decoder(base)
         self._endpointer = Endpointer(settings, frame_seconds)
         if task.grammar:
             final = task.network.automaton.states["final"]
@@ -84,52 +74,55 @@ class Segmenter:
         self.start = 0
         """The stream's frame at which `_held` begins."""
         self._held: list[Floats] = []
-        self._fit = np.zeros(0, FIT)
+        self._fit, self._frames = np.empty(0, FIT), 0
+        """Of the open segment. The array has room for more."""
         self._open = False
         self._inactive = 0
         self._state: int | None = None
 
     def push(self, block: Block) -> Iterator[Utterance]:
         self._held.append(block.features)
-        active = np.flatnonzero(block.active)
-        frames = len(block.active)
-        self._inactive = frames - 1 - int(active[-1]) if len(active) else self._inactive + frames
+        frames, latest = len(block.active), block.active.tobytes().rfind(True)
+        self._inactive = frames - 1 - latest if latest >= 0 else self._inactive + frames
         if self._open:
             self._decode(block.features)
-        elif len(active):
+        elif latest >= 0:
             self._begin()
         else:
             self._drop(max(0, sum(map(len, self._held)) - self._pre_roll))
             return
         path = self._search.best_path()
-        if endpoint := self._endpointer.check(path, self._fit, self._inactive):
+        if endpoint := self._endpointer.check(path, self._fit[: self._frames], self._inactive):
             yield self._end(endpoint)
             if endpoint.continues and self._held:
                 self._begin()
 
     def finish(self) -> Iterator[Utterance]:
         if self._open:
-            yield self._end(Endpoint(None, self._search.frames, continues=False))
+            yield self._end(Endpoint(None, self._frames, continues=False))
 
     def best_path(self) -> list[Step]:
         """Of the open segment."""
         return self._search.best_path() if self._open else []
 
     def _begin(self) -> None:
-        self._search.begin(self._state)
         self.model = self._next_model()
-        self._open, self._fit = True, self._fit[:0]
+        self._search.begin(self.model, self._state)
+        self._open, self._frames = True, 0
         self._decode(np.concatenate(self._held))
 
     def _decode(self, features: Floats) -> None:
-        fit = _advance(self._search, self._background, self.model, features)
-        self._fit = np.concatenate([self._fit, fit])
+        start, self._frames = self._frames, self._frames + len(features)
+        if self._frames > len(self._fit):
+            known, self._fit = self._fit[:start], np.empty(2 * self._frames + 200, FIT)
+            self._fit[:start] = known
+        _advance(self._search, features, self._fit[start:])
 
     def _end(self, endpoint: Endpoint) -> Utterance:
         lattice = self._search.end(endpoint.frame)
         features, path = np.concatenate(self._held)[: endpoint.frame], lattice.best_path()
         utterance = Utterance(
-            self.start, self._state, features, self._fit[: endpoint.frame], lattice, path
+            self.start, self._state, features, self._fit[: len(features)].copy(), lattice, path
         )
         self._state = path[-1].state if path and endpoint.continues else None
         self._open = False

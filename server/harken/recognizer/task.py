@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
-from harken.acoustic.contract import Tuning
+from harken.acoustic.contract import AcousticModel, Tuning
 from harken.api.errors import InputError
 from harken.api.options import Options
 from harken.api.results import Guess
@@ -15,6 +15,7 @@ from harken.language.lexicon import Lexicon, Pronunciation
 from harken.recognizer.glossary import Glossary
 from harken.recognizer.resources import Resources
 from harken.recognizer.speller import Speller
+from harken.search.engine import CpuDecoder, Decoder
 from harken.search.graph import build_graph
 from harken.search.network import Network, state_after
 from harken.search.vocabulary import Vocabulary
@@ -43,6 +44,11 @@ class Task(NamedTuple):
     guessed: tuple[Guess, ...] = ()
     names: Mapping[tuple[str, ...], Name] = MappingProxyType({})
     """In dictation, by their words as the search spells them."""
+
+    def decoder(self, model: AcousticModel) -> Decoder:
+        """For this model, or any variant of it."""
+        fillers = self.vocabulary.filler_pdfs
+        return CpuDecoder(self.network, self.tuning, model.pdf_count, fillers)
 
 
 class Tasks:

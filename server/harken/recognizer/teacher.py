@@ -116,8 +116,9 @@ class Teacher:
         model, and as any phones at all.
         """
         phones, vocabulary = self._resources.phones, dictation.vocabulary
-        light = {"lm_weight": 0.4 * dictation.tuning.lm_weight, "max_active": 1200}
-        by_sound = dictation._replace(tuning=dictation.tuning.model_copy(update=light))
+        weight = 0.4 * dictation.tuning.lm_weight
+        light = dictation.tuning.without_foresight(lm_weight=weight, max_active=1200)
+        by_sound = dictation._replace(tuning=light)
         candidates: list[Pronunciation] = []
         votes = collections.Counter[str]()
         for task, source in itertools.product((by_sound, self._loop), sources):
@@ -134,7 +135,7 @@ class Teacher:
     def _loop(self) -> Task:
         tuning = self._resources.tuning
         narrow = {"beam": tuning.beam / 2, "max_active": 500, "word_penalty": -tuning.lm_weight}
-        return phone_loop(self._resources)._replace(tuning=tuning.model_copy(update=narrow))
+        return phone_loop(self._resources)._replace(tuning=tuning.without_foresight(**narrow))
 
 
 def _read(task: Task, scores: Floats) -> list[list[int]]:

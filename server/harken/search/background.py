@@ -8,7 +8,7 @@ import numpy as np
 
 from harken import simd
 from harken.arrays import Floats, Ints
-from harken.kernel import f32, kernel
+from harken.kernel import brief_kernel, f32
 from harken.simd import LANES
 
 CHANGE_PENALTY = 4.0
@@ -16,12 +16,10 @@ FIT = np.dtype([("anything", "f4"), ("silence", "f4"), ("level", "f4")])
 """For each frame: what the background path gains, the best score of a filler's pdf, and dB."""
 
 
-@kernel
-def follow_background(
-    scores: Floats, fillers: Ints, penalty: float, behind: Floats, fit: np.ndarray
-) -> None:
+@brief_kernel
+def follow_background(scores: Floats, fillers: Ints, behind: Floats, fit: np.ndarray) -> None:
     """`behind` holds the best path into each pdf, relative to the best of all."""
-    count = len(behind)
+    count, penalty = len(behind), CHANGE_PENALTY
     whole = count - count % LANES
     for frame in range(len(scores)):
         row = scores[frame]
@@ -47,9 +45,12 @@ class Background:
         self._behind = np.zeros(pdf_count, np.float32)
         self._fillers = fillers
 
+    def begin(self) -> None:
+        self._behind.fill(0)
+
     def follow(self, scores: Floats, level: Floats) -> np.ndarray:
         """One `FIT` for each row of (frames, pdfs)."""
         fit = np.empty(len(scores), FIT)
         fit["level"] = level
-        follow_background(scores, self._fillers, CHANGE_PENALTY, self._behind, fit)
+        follow_background(scores, self._fillers, self._behind, fit)
         return fit

@@ -1,10 +1,13 @@
 """The CPU engine: one stream's search, a segment at a time."""
 
+from itertools import starmap
+
 import numpy as np
 
 from harken.acoustic.contract import Tuning
 from harken.arrays import Floats
 from harken.search import cpu_kernels as kernels
+from harken.search import foresight
 from harken.search.lattice import Lattice
 from harken.search.lookahead import empty_cache
 from harken.search.network import Network, tuning_record
@@ -15,12 +18,16 @@ _HEADROOM = 4
 """A frame can make this many times `max_active` tokens before pruning."""
 
 
+def capacity_of(tuning: Tuning) -> int:
+    return max(_HEADROOM * tuning.max_active, 4096)
+
+
 class CpuSearch:
     """Call `begin`, then `advance` any number of times, then `end`; and again for each segment."""
 
     def __init__(self, network: Network, tuning: Tuning) -> None:
-        self.network = network
-        capacity = max(_HEADROOM * tuning.max_active, 4096)
+        self.network, self._unit = network, tuning.lm_weight
+        capacity = capacity_of(tuning)
         self._work = kernels.Workspace(
             tuning=tuning_record(tuning),
             status=np.zeros(1, kernels.STATUS),
@@ -28,51 +35,71 @@ class CpuSearch:
             queue=np.empty(capacity, kernels.TOKEN),
             table=np.empty(1 << (3 * capacity // 2).bit_length(), np.int32),
             ends=np.empty(3 * capacity, kernels.WORD_END),
-            cache=empty_cache(),
+            cache=empty_cache(network),
             scratch=np.empty(kernels.BINS, np.int32),
         )
         self._status = self._work.status[0]
-
-    @property
-    def frames(self) -> int:
-        """Consumed since `begin`."""
-        return int(self._status["frame"])
+        self._lag = foresight.LAG if tuning.foresight and len(network.links) else 0
+        self._held: Floats | None = None
+        """The scores of the frames by which the search trails."""
+        self._path = np.empty((64, 4), np.int64)
+        self.frames = 0
+        """Given since `begin`."""
 
     def begin(self, state: int | None = None) -> None:
         """Start a segment in a language state, by default that of a sentence's start."""
         state = self.network.automaton.start[0] if state is None else state
         self._work.status.fill(0)
-        self._work.tokens[0] = (self.network.graph.start[0], state, NO_WORD, -1, 0, 0)
-        self._status["tokens"] = 1
+        self._work.table.fill(-1)
+        self._work.tokens[0] = (self.network.graph.start[0], state, NO_WORD, -1, 0, 0, 0, 0)
+        self._status["tokens"], self._held, self.frames = 1, None, 0
 
     def advance(self, scores: Floats) -> None:
-        """Consume (frames, pdfs) log likelihoods."""
+        """Take (frames, pdfs) log likelihoods."""
+        self.frames += len(scores)
         scores = np.ascontiguousarray(scores, np.float32)
-        while len(scores := scores[kernels.decode_frames(self.network, self._work, scores) :]):
-            self._make_room()
+        self._search(
+            scores if self._held is None else np.concatenate([self._held, scores]), self._lag
+        )
 
     def best_path(self) -> list[Step]:
         """The leading token's words and fillers. The last may be unfinished, or not yet known."""
-        tokens = self._work.tokens[: self._status["tokens"]]
-        if not len(tokens):
-            return []
-        leader = tokens[tokens["score"].argmax()]
-        steps, end, label, state = [], self.frames, int(leader["label"]), int(leader["state"])
-        index = leader["history"]
-        while index >= 0:
-            _, start, _, earlier, earlier_state, index = self._work.ends.item(index)
-            steps.append(Step(label, start, end, state))
-            end, label, state = start, earlier, earlier_state
-        return steps[::-1]
+        while (count := kernels.trace_leader(self._work, self.frames, self._path)) > len(
+            self._path
+        ):
+            self._path = np.empty((2 * count, 4), np.int64)
+        return list(starmap(Step, self._path[:count][::-1].tolist()))
 
     def end(self, frame: int | None = None) -> Lattice:
         """End the segment now, or at an earlier `frame` where a word of the best path ends."""
+        if frame is None and self._held is not None:
+            self._search(self._held, 0)
         self._make_room()
         complete = frame is None and kernels.end_sentence(self.network, self._work)
         ends = self._work.ends[: self._status["ends"]]
         if frame is not None:
             ends = ends[: np.searchsorted(ends["frame"], frame, "right")]
         return Lattice(self.network, self._work.tuning, ends, complete)
+
+    def _search(self, scores: Floats, leave: int) -> None:
+        while len(scores) > leave:
+            count = min(len(scores) - leave, foresight.STRIDE if self._lag else len(scores))
+            hopes, done = self._hopes(scores[: count + self._lag]), 0
+            while (
+                done := kernels.decode_frames(self.network, self._work, scores[:count], hopes, done)
+            ) < count:
+                self._make_room()
+            scores = scores[count:]
+        self._held = scores.copy() if len(scores) else None
+
+    def _hopes(self, scores: Floats) -> Floats:
+        if not self._lag:
+            return np.zeros((1, scores.shape[1]), np.float32)
+        pdfs, phones = self.network.columns.tolist()
+        hopes = np.empty(((len(scores) + 1) // 2, pdfs), np.float32)
+        onward = np.empty(pdfs + phones, np.float32)
+        foresight.foresee(self.network.links, self._unit, scores, onward, hopes)
+        return hopes
 
     def _make_room(self) -> None:
         work = self._work

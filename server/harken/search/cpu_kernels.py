@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harken.arrays import Floats, Ints, Records
-from harken.kernel import f32, kernel, step, u32, u64
+from harken.kernel import brief_kernel, f32, kernel, step, u32, u64
 from harken.language.automaton import NEVER
 from harken.search.graph import JUNCTION, NO_SPAN
 from harken.search.lookahead import look_ahead, look_up
@@ -23,7 +23,9 @@ TOKEN = np.dtype(
         ("label", "i4"),
         ("history", "i4"),  # The word end that came before this word.
         ("score", "f4"),
-        ("ahead", "f4"),  # The part of the score that is look-ahead.
+        ("ahead", "f4"),  # The part of the score that is the language model's look-ahead.
+        ("hope", "f4"),  # The part that is foresight.
+        ("slot", "u4"),  # Its place in the table.
     ]
 )
 WORD_END = np.dtype(
@@ -74,21 +76,25 @@ class Workspace(NamedTuple):
 
 
 @step
-def _write(
-    token: np.record, node: int, state: int, label: int, history: int, score: float, ahead: float
+def _follow(
+    token: np.record, origin: np.record, node: int, state: int, score: float, ahead: float
 ) -> None:
-    token.node, token.state, token.label = node, state, label
-    token.history, token.score, token.ahead = history, score, ahead
+    token.node, token.state, token.score, token.ahead = node, state, score, ahead
+    token.label, token.history, token.hope = origin.label, origin.history, origin.hope
 
 
 @step
 def _offer(
-    work: Workspace, origin: np.record, node: int, state: int, score: float, ahead: float
+    work: Workspace,
+    origin: np.record,
+    node: int,
+    state: int,
+    score: float,
+    ahead: float,
+    hope: float,
 ) -> None:
     """Make a token that continues `origin`, or improve the one that is already there."""
     status = work.status[0]
-    if score > status.best:
-        status.best, status.cutoff = score, score - status.beam
     mask = u64(len(work.table) - 1)
     mixed = u64(node * 0x9E3779B1 + state * 0x85EBCA77 + origin.label * 0xC2B2AE3D)
     slot = mixed >> u64(12) & mask
@@ -98,23 +104,40 @@ def _offer(
             better = score > token.score
             token.history = origin.history if better else token.history
             token.score = max(score, token.score)
-            return
+            break
         slot = slot + u64(1) & mask
-    if status.tokens < len(work.tokens):
+    else:
+        if status.tokens == len(work.tokens):
+            return
         work.table[slot] = status.tokens
         fresh = work.tokens[u32(status.tokens)]
-        _write(fresh, node, state, origin.label, origin.history, score, ahead)
+        _follow(fresh, origin, node, state, score, ahead)
+        fresh.hope, fresh.slot = hope, slot
         status.tokens += 1
+        if status.tokens == len(work.tokens) * 3 // 4:  # Keep the rest for the good ones.
+            status.beam *= f32(0.5)
+            status.cutoff = status.best - status.beam
+    if score > status.best:
+        status.best, status.cutoff = score, score - status.beam
 
 
 @step
 def _enqueue(
-    work: Workspace, node: int, state: int, label: int, history: int, score: float, ahead: float
+    work: Workspace,
+    origin: np.record,
+    node: int,
+    state: int,
+    label: int,
+    history: int,
+    score: float,
+    ahead: float,
 ) -> bool:
     status = work.status[0]
     if score < status.floor or status.queued == len(work.queue):
         return False
-    _write(work.queue[u32(status.queued)], node, state, label, history, score, ahead)
+    fresh = work.queue[u32(status.queued)]
+    _follow(fresh, origin, node, state, score, ahead)
+    fresh.label, fresh.history = label, history
     status.queued += 1
     return True
 
@@ -132,7 +155,7 @@ def _arcs_of(network: Network, node: int) -> tuple[Records, int]:
 def _record_end(work: Workspace, token: np.record, junction: int, score: float) -> None:
     status = work.status[0]
     end = work.ends[status.ends]
-    end.score, end.frame, end.junction = status.offset + score, status.frame, junction
+    end.score, end.frame, end.junction = status.offset + score - token.hope, status.frame, junction
     end.label, end.state, end.previous = token.label, token.state, token.history
     status.ends += 1
 
@@ -153,25 +176,30 @@ def _cross_junction(
         if span != NO_SPAN:
             answer = look_ahead(network, work.tuning[0], work.cache, work.scratch, state, span)
             state, gain, ahead = answer.state, answer.gain, answer.ahead
-        entered |= _enqueue(work, node, state, NO_WORD, work.status[0].ends, score + gain, ahead)
+        history = work.status[0].ends
+        entered |= _enqueue(work, token, node, state, NO_WORD, history, score + gain, ahead)
     if entered:
         _record_end(work, token, junction, score)
 
 
 @step
-def _expand(network: Network, work: Workspace, token: np.record, emission: Floats) -> None:
+def _expand(
+    network: Network, work: Workspace, token: np.record, emission: Floats, hopes: Floats
+) -> None:
     """Pass a token along its node's self-loop and arcs."""
     status, tuning = work.status[0], work.tuning[0]
     arcs, head = _arcs_of(network, token.node)
-    score = token.score + arcs[head].weight + emission[u32(arcs[head].pdf)]
+    pdf, plain = u32(arcs[head].pdf), token.score - token.hope
+    score = plain + arcs[head].weight + emission[pdf] + hopes[pdf]
     if score >= status.cutoff:
-        _offer(work, token, token.node, token.state, score, token.ahead)
+        _offer(work, token, token.node, token.state, score, token.ahead, hopes[pdf])
     for index in range(head + 1, head + arcs[head].target - token.node):
         arc = arcs[u32(index)]
         score = token.score + arc.weight
         if arc.pdf >= 0:
             # Look-ahead only falls along a path, so the cheap test can come first.
-            score += emission[u32(arc.pdf)]
+            pdf = u32(arc.pdf)
+            score = plain + arc.weight + emission[pdf] + hopes[pdf]
             if score < status.cutoff:
                 continue
             state, ahead = token.state, token.ahead
@@ -181,14 +209,15 @@ def _expand(network: Network, work: Workspace, token: np.record, emission: Float
                 if score < status.cutoff:
                     continue
                 state, ahead = answer.state, answer.ahead
-            _offer(work, token, arc.target, state, score, ahead)
+            _offer(work, token, arc.target, state, score, ahead, hopes[pdf])
         elif arc.pdf == JUNCTION:
             if score >= -tuning.word_beam:
                 _cross_junction(network, work, token, arc.target, score - token.ahead)
         elif score + tuning.next_word >= status.floor:
             answer = look_up(network, tuning, work.cache, token.state, arc.span)
             score += answer.gain - token.ahead
-            _enqueue(work, arc.target, answer.state, arc.span, token.history, score, answer.ahead)
+            state, ahead = answer.state, answer.ahead
+            _enqueue(work, token, arc.target, state, arc.span, token.history, score, ahead)
 
 
 @step
@@ -215,42 +244,65 @@ def _begin_frame(work: Workspace) -> None:
     """Queue the tokens within the beam, rebased, and set the cutoffs for their successors."""
     status, tuning = work.status[0], work.tuning[0]
     beam, best = _beam_for_max_active(work), status.best
-    queued, leader = 0, 0
-    for token in work.tokens[: status.tokens]:
-        score = token.score - best
-        kept = work.queue[u32(queued)]
-        _write(kept, token.node, token.state, token.label, token.history, score, token.ahead)
-        leader = queued if score == 0 else leader
-        queued += score >= -beam
     # The leader goes first, so that the running cutoff is tight from the start.
-    first, other = work.queue[0], work.queue[leader]
-    held = first.node, first.state, first.label, first.history, first.score, first.ahead
-    _write(first, other.node, other.state, other.label, other.history, other.score, other.ahead)
-    _write(other, *held)
-    work.table[:] = -1
+    queued, leading = 1, False
+    for token in work.tokens[: status.tokens]:
+        work.table[token.slot], score = -1, token.score - best
+        leads = (score == 0) & ~leading
+        if leads | (queued < len(work.queue)):
+            kept = work.queue[u32(0 if leads else queued)]
+            _follow(kept, token, token.node, token.state, score, token.ahead)
+            queued += (score >= -beam) & ~leads
+        leading |= leads
     status.offset += best
-    status.queued, status.tokens = queued, 0
+    status.queued, status.tokens = queued * leading, 0
     status.best, status.cutoff = NEVER, f32(-1e30)
     status.beam = min(tuning.beam, beam + f32(_BEAM_MARGIN))
     status.floor = -beam
 
 
 @kernel
-def decode_frames(network: Network, work: Workspace, scores: Floats) -> int:
-    """Consume rows of `scores` (frames, pdfs) while `work.ends` has room. Returns how many."""
+def decode_frames(
+    network: Network, work: Workspace, scores: Floats, hopes: Floats, first: int
+) -> int:
+    """Consume rows of `scores` (frames, pdfs) from the `first`, while `work.ends` has room.
+
+    Returns the next row. `hopes` are as `foresee` gives them.
+    """
     status = work.status[0]
-    for frame in range(len(scores)):
+    for frame in range(first, len(scores)):
         if status.ends + len(work.queue) > len(work.ends):
             return frame
         _begin_frame(work)
-        index = 0
+        index, hope = 0, hopes[min(frame // 2, len(hopes) - 1)]
         while index < status.queued:
             if index + _PREFETCH < status.queued:
                 prefetch(network.graph.arcs, work.queue[u32(index + _PREFETCH)].node)
-            _expand(network, work, work.queue[u32(index)], scores[frame])
+            _expand(network, work, work.queue[u32(index)], scores[frame], hope)
             index += 1
         status.frame += 1
     return len(scores)
+
+
+@brief_kernel
+def trace_leader(work: Workspace, frames: int, path: Ints) -> int:
+    """Fill `path` (steps, 4) from the last step back, with label, start, end and state.
+
+    Returns how many steps there are, which may be more than fit.
+    """
+    status, count = work.status[0], 0
+    for leader in work.tokens[: status.tokens]:
+        if leader.score == status.best:
+            label, state, index = leader.label, leader.state, leader.history
+            while index >= 0:
+                end = work.ends[index]
+                if count < len(path):
+                    row = path[count]
+                    row[0], row[1], row[2], row[3] = label, end.frame, frames, state
+                frames, label, state, index = end.frame, end.label, end.state, end.previous
+                count += 1
+            break
+    return count
 
 
 @kernel

@@ -83,10 +83,12 @@ class CommandEndpointer(Endpointer):
     def check(self, path: list[Step], fit: Records, inactive: int) -> Endpoint | None:
         frames = len(fit)
         needed = self._pause * (2 if path and self._final[path[-1].state] == -np.inf else 1)
-        speech = np.flatnonzero(is_speech(fit[-round(2 * needed) :])[::-1])
-        pause = int(speech[0]) if len(speech) else min(frames, round(2 * needed))
         if inactive >= needed or frames >= self._limit:
             return Endpoint(None, frames, continues=False)
+        if frames < needed:
+            return None
+        speech = np.flatnonzero(is_speech(fit[-round(2 * needed) :])[::-1])
+        pause = int(speech[0]) if len(speech) else min(frames, round(2 * needed))
         if pause >= needed:
             return Endpoint(None, frames - min(pause, round(self._pause)) // 2, continues=False)
         return None

@@ -15,12 +15,13 @@ from harken.search.network import Network, automaton_of, back_off, label_score
 
 ANSWER = np.dtype([("key", "i8"), ("gain", "f4"), ("ahead", "f4"), ("state", "i4")])
 """Add `gain` to a score and move to `state`. Of the gain, `ahead` is only an estimate."""
-CACHE_BITS = 16
 _SIDE_HOPE = 2.5
 
 
-def empty_cache() -> Records:
-    cache = np.zeros(1 << CACHE_BITS, ANSWER)
+def empty_cache(network: Network) -> Records:
+    """Its size is a power of two, and small for a small automaton."""
+    arcs = len(network.automaton.pron) + len(network.side_automaton.pron)
+    cache = np.empty(1 << min(15, max(10, (64 * arcs).bit_length())), ANSWER)
     cache["key"] = -1
     return cache
 
@@ -33,7 +34,7 @@ def _key(state: int, question: int) -> int:
 @step
 def _slot(cache: Records, key: int) -> np.record:
     """One state's answers about neighbouring spans are neighbours, and so share cache lines."""
-    return cache[u32(((key >> 32) * 0x9E3779B1 >> 14) + key & (1 << CACHE_BITS) - 1)]
+    return cache[u32(((key >> 32) * 0x9E3779B1 >> 14) + key & len(cache) - 1)]
 
 
 @step

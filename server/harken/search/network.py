@@ -8,6 +8,7 @@ from harken.acoustic.contract import Tuning
 from harken.arrays import Ints
 from harken.kernel import f32, i64, kernel, step
 from harken.language.automaton import NEVER, Automaton, find_arc
+from harken.search.foresight import LINK
 from harken.search.graph import JUNCTION, LABEL, NO_SPAN, Graph
 from harken.search.tree import NOISE, PAUSE
 
@@ -31,6 +32,10 @@ class Network(NamedTuple):
     """One element: the first pronunciation that the side automaton answers for."""
     pauses: Ints
     """One flag for each junction: whether a sentence can end there."""
+    links: np.ndarray = np.zeros(0, LINK)
+    """For foresight, which is off without them."""
+    columns: Ints = np.zeros(2, np.int64)
+    """The numbers of pdfs and of phones that the links join."""
 
     @classmethod
     def of(cls, graph: Graph, automaton: Automaton, phones: int, silence: int) -> "Network":
@@ -38,6 +43,9 @@ class Network(NamedTuple):
         no_graph = Graph._make(array[:0] for array in graph)
         no_automaton = Automaton._make(array[:0] for array in automaton)
         return cls(graph, automaton, no_graph, no_automaton, np.array([1 << 62]), pauses)
+
+    def with_links(self, links: np.ndarray, pdfs: int, phones: int) -> "Network":
+        return self._replace(links=links, columns=np.array([pdfs, phones], np.int64))
 
     def with_side(self, graph: Graph, first: int, automaton: Automaton | None = None) -> "Network":
         """Attach a graph whose pronunciations are to be numbered from `first`.

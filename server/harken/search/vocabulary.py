@@ -13,6 +13,7 @@ class Vocabulary:
     def __init__(self, lexicon: Lexicon, phones: Phones, extra: Lexicon | None = None) -> None:
         self.lexicon, self.phones = lexicon, phones
         self.extra = Lexicon.of([]) if extra is None else extra
+        self.filler_pdfs = phones.filler_pdfs()
         words = [
             lexicon.word[found[0]] if (found := lexicon.find(word)) else len(lexicon.words) + index
             for index, word in enumerate(self.extra.words)

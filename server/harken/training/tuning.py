@@ -29,7 +29,7 @@ Sentences = list[list[str]]
 _SHARDS = 3
 _WEIGHTS = (4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.5, 12.0, 14.0, 16.0)
 _PENALTIES = (0.5, 0.0, -0.5, -1.0, -1.5, -2.0)
-_BEAMS = (9.0, 12.0, 15.0)
+_BEAMS = (10.0, 13.0, 16.0)
 """Penalties and beams are multiples of the language model's weight."""
 _USUAL_WEIGHT = 8.0
 _STRAYING = 0.004

@@ -5,7 +5,7 @@ import pytest
 
 from harken.acoustic.discovery import load_model
 from harken.features.frontend import Deltas, FrontEnd
-from harken.features.mfcc import MelAnalyser, cepstra
+from harken.features.mfcc import MelAnalyser, cepstra_of
 from harken.features.noise import NoiseRemover
 from harken.features.normalise import MeanNormaliser
 from harken.features.recipe import FeatureRecipe
@@ -33,7 +33,7 @@ def test_cepstra_agree_with_sphinx_fe(name, tmp_path):
     energies = MelAnalyser(recipe).push(spoken(), last=True)
     if recipe.remove_noise:
         NoiseRemover().apply(energies)
-    np.testing.assert_allclose(cepstra(energies, recipe), expected, atol=2e-3)
+    np.testing.assert_allclose(cepstra_of(recipe)(energies), expected, atol=2e-3)
 
 
 @pytest.mark.parametrize("seed", range(5))

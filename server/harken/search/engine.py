@@ -1,0 +1,60 @@
+"""What the recognizer needs of an engine: one stream's scoring and search, a block at a time."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from harken.acoustic.contract import AcousticModel, Tuning
+from harken.arrays import Floats, Ints, Records
+from harken.features.mfcc import decibel_scale
+from harken.search.background import Background
+from harken.search.cpu import CpuSearch
+from harken.search.lattice import Lattice
+from harken.search.network import Network
+from harken.search.path import Step
+
+BLOCK_FRAMES = 32
+"""The most that `Decoder.advance` takes."""
+
+
+class Decoder(ABC):
+    """Call `begin`, then `advance` any number of times, then `end`; and again for each segment."""
+
+    @abstractmethod
+    def begin(self, model: AcousticModel, state: int | None) -> None:
+        """Start a segment in a language state, or with None, at a sentence's start."""
+
+    @abstractmethod
+    def advance(self, features: Floats) -> Records:
+        """Returns the background's `FIT` for each frame."""
+
+    @abstractmethod
+    def best_path(self) -> list[Step]:
+        """As `CpuSearch.best_path`."""
+
+    @abstractmethod
+    def end(self, frame: int | None = None) -> Lattice:
+        """As `CpuSearch.end`."""
+
+
+class CpuDecoder(Decoder):
+    def __init__(self, network: Network, tuning: Tuning, pdf_count: int, fillers: Ints) -> None:
+        self._search = CpuSearch(network, tuning)
+        self._background = Background(pdf_count, fillers)
+
+    def begin(self, model: AcousticModel, state: int | None) -> None:
+        self._model, self._scale = model, decibel_scale(model.recipe)
+        self._search.begin(state)
+        self._background.begin()
+
+    def advance(self, features: Floats) -> Records:
+        scores = np.ascontiguousarray(self._model.score(features))
+        fit = self._background.follow(scores, features[:, 0] * self._scale)
+        self._search.advance(scores)
+        return fit
+
+    def best_path(self) -> list[Step]:
+        return self._search.best_path()
+
+    def end(self, frame: int | None = None) -> Lattice:
+        return self._search.end(frame)
