@@ -213,6 +213,13 @@ class Mixtures:
             return untied_kernel.score_packed(self._untied, self._all_terms(features))
         return self.score_exactly(features)
 
+    def score_some(self, features: Floats, pdfs: Ints) -> Floats:
+        """Those columns of `score`."""
+        if not self._tied:
+            return self.score_exactly(features, pdfs)
+        codebooks = np.flatnonzero(np.bincount(self.codebook[pdfs]))
+        return tied_kernel.score_packed(self._tied, self._all_terms(features), codebooks)[:, pdfs]
+
     def score_exactly(self, features: Floats, pdfs: Ints | slice = slice(None)) -> Floats:
         """The plain formula, with every density. It is quick for few pdfs or small codebooks."""
         wanted, source = np.unique(self.blend.mixtures[pdfs], return_inverse=True)

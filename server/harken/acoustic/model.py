@@ -70,4 +70,4 @@ class MixtureModel(AcousticModel):
 
     def score_some(self, features: Floats, pdfs: Ints) -> Floats:
         blocks = (features[at : at + 256] for at in range(0, len(features), 256))
-        return np.concatenate([self.mixtures.score_exactly(block, pdfs) for block in blocks])
+        return np.concatenate([self.mixtures.score_some(block, pdfs) for block in blocks])

@@ -103,15 +103,15 @@ def _mix(model: Packed, pdfs: int, frame: int, scratch: _Scratch, out: Floats, a
 
 @kernel
 def score_tied(
-    model: Packed, terms: Floats, beam: float, scratch: _Scratch, scores: Floats
+    model: Packed, codebooks: Ints, terms: Floats, beam: float, scratch: _Scratch, scores: Floats
 ) -> None:
-    """Fill `scores` (frames, pdfs + LANES) from `terms` (frames, terms).
+    """Fill `scores` (frames, pdfs + LANES) from `terms` (frames, terms), for ascending `codebooks`.
 
     Frames are the inner loop, so that parameters are fetched from memory once for the block.
     A codebook's last vector spills into the next one's columns, which are written afterwards.
     """
     streams = model.weights.shape[1]
-    for codebook in range(len(model.polynomials)):
+    for codebook in codebooks:
         for stream in range(streams):
             for frame in range(len(terms)):
                 row = frame * streams + stream
@@ -180,8 +180,9 @@ def pack(polynomials: Sequence[Floats], weights: Sequence[Floats], codebook: Int
     )
 
 
-def score_packed(model: Packed, terms: Floats) -> Floats:
-    """(frames, all streams' terms) to (frames, pdfs + LANES)"""
+def score_packed(model: Packed, terms: Floats, codebooks: Ints | None = None) -> Floats:
+    """(frames, all streams' terms) to (frames, pdfs + LANES), of all codebooks or of some."""
+    codebooks = np.arange(len(model.polynomials)) if codebooks is None else codebooks
     _, streams, densities, _ = model.weights.shape
     rows = len(terms) * streams
     scratch = _Scratch(
@@ -190,5 +191,7 @@ def score_packed(model: Packed, terms: Floats) -> Floats:
         np.empty((rows, densities + 1), np.int32),
     )
     scores = np.empty((len(terms), model.first_pdf[-1] + LANES), np.float32)
-    score_tied(model, np.ascontiguousarray(terms, np.float32), DENSITY_BEAM, scratch, scores)
+    score_tied(
+        model, codebooks, np.ascontiguousarray(terms, np.float32), DENSITY_BEAM, scratch, scores
+    )
     return scores

@@ -110,10 +110,13 @@ class Aligner:
         """Frames that no step covers are a pause, and a taught word's pieces count as phones."""
         phones, aligned = self._vocabulary.phones, list(self.states(path))
         spoken = np.array([*(phone for one in aligned for phone in one.phones), phones.silence])
-        index, state, before = np.full(frames, -1), np.zeros(frames, np.int32), 0
-        for step, own, place, own_state, _ in aligned:
-            index[step.start : step.end], state[step.start : step.end] = before + place, own_state
-            before += len(own)
+        index, state = np.full(frames, -1), np.zeros(frames, np.int32)
+        if aligned:
+            steps, own, places, states, _ = zip(*aligned, strict=True)
+            start, length = np.array([(one.start, one.end - one.start) for one in steps]).T
+            covered = np.arange(length.sum()) + (start + length - length.cumsum()).repeat(length)
+            before = np.cumsum([0, *map(len, own)])[:-1].repeat(length)
+            index[covered], state[covered] = before + np.concatenate(places), np.concatenate(states)
         edges = np.flatnonzero(np.diff(index, prepend=-2, append=-2))
         return Segments(phones.context[spoken[index[edges[:-1]]]], edges, state)
 

@@ -77,6 +77,7 @@ class Segmenter:
         self._fit, self._frames = np.empty(0, FIT), 0
         """Of the open segment. The array has room for more."""
         self._open = False
+        self._path: list[Step] = []
         self._inactive = 0
         self._state: int | None = None
 
@@ -91,11 +92,12 @@ class Segmenter:
         else:
             self._drop(max(0, sum(map(len, self._held)) - self._pre_roll))
             return
-        path = self._search.best_path()
+        path = self._path = self._search.best_path()
         if endpoint := self._endpointer.check(path, self._fit[: self._frames], self._inactive):
             yield self._end(endpoint)
             if endpoint.continues and self._held:
                 self._begin()
+                self._path = self._search.best_path()
 
     def finish(self) -> Iterator[Utterance]:
         if self._open:
@@ -103,7 +105,7 @@ class Segmenter:
 
     def best_path(self) -> list[Step]:
         """Of the open segment."""
-        return self._search.best_path() if self._open else []
+        return self._path if self._open else []
 
     def _begin(self) -> None:
         self.model = self._next_model()

@@ -11,7 +11,7 @@ from harken.acoustic.contract import AcousticModel
 from harken.acoustic.second_pass import Passage
 from harken.api.errors import InputError
 from harken.api.options import AudioFormat, Options, Seconds
-from harken.api.results import Guess, Segment
+from harken.api.results import Guess, Segment, Word
 from harken.arrays import Floats
 from harken.features.frontend import Block
 from harken.learning.evidence import weigh
@@ -85,9 +85,7 @@ class Stream:
     def partial(self) -> Segment | None:
         """The words heard since the last final segment, if any. They may still change."""
         partial = self._reader.partial(self._segmenter.start, self._segmenter.best_path())
-        held = [one.segment for one in self._gatherer.held] if self._gatherer else []
-        words = [w for one in [*self._finisher.waiting, *held] if one for w in one.words]
-        if not words:
+        if not (words := self._unsettled()):
             return partial
         words += partial.words if partial else ()
         return Segment(
@@ -102,6 +100,17 @@ class Stream:
         self._end_audio()
         self._sitting.close()
         return self._taken()
+
+    def _unsettled(self) -> list[Word]:
+        """The first pass's words in the segments that a second pass has yet to give back."""
+        held = [one.segment for one in self._gatherer.held] if self._gatherer else []
+        return [word for one in [*self._finisher.waiting, *held] if one for word in one.words]
+
+    def _partial_key(self) -> tuple[str, ...]:
+        """The words of `partial`, at a fraction of its cost."""
+        spelling, path = self._sitting.task.vocabulary.spelling, self._segmenter.best_path()
+        newest = (spelling(step.label) for step in path if step.label >= 0)
+        return *(word.word for word in self._unsettled()), *newest
 
     def _end_audio(self) -> list[Segment]:
         """Returns the list of remaining segments, which a revision may yet add to."""

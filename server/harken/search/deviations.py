@@ -41,10 +41,10 @@ def deviations(lattice: Lattice, word_of: Callable[[Ints], Ints], count: int) ->
     departure[source[leading]] = leading
     place = {int(source[arc]): index for index, arc in enumerate(best)}
     place |= {int(target[arc]): index + 1 for index, arc in enumerate(best)}
-    words = np.where(arcs["label"] < 0, -1, word_of(np.maximum(arcs["label"], 0)))
+    words = np.where(arcs["label"] < 0, -1, word_of(np.maximum(arcs["label"], 0))).tolist()
 
     def said(path: list[int]) -> tuple[int, ...]:
-        return tuple(word for word in words[path].tolist() if word >= 0)
+        return tuple([words[arc] for arc in path if words[arc] >= 0])
 
     found: list[Deviation] = []
     seen, covered = {said(best)}, set(best)

@@ -1,8 +1,7 @@
 """The calls of `harken.v1.Recognizer`."""
 
-import asyncio
-from collections.abc import AsyncGenerator, AsyncIterator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future
+from collections.abc import AsyncIterator, Iterator
+from concurrent.futures import Future
 from contextlib import AbstractContextManager, aclosing, closing, contextmanager, nullcontext
 from functools import partial
 
@@ -15,6 +14,7 @@ from harken.api.wire import from_proto, to_proto
 from harken.recognizer import Recognizer
 from harken.recognizer.finisher import CALLER_GONE
 from harken.service.calls import Context, source_of, statuses
+from harken.service.pump import Pump
 from harken.service.session import Session, transcribe
 from harken.service.uploads import Uploads
 from harken.service.workers import Workers, own_thread
@@ -38,11 +38,9 @@ class Recognition(RecognizerServicer):
                 session = await workers.call(lambda: Session(self._recognizer, config))
                 if update := session.opening():
                     yield to_proto(pb.Update, update)
-                async with aclosing(_audio(requests, session)) as chunks:
-                    async for audio in chunks:
-                        if update := await workers.run(session.feed(audio)):
-                            yield to_proto(pb.Update, update)
-                yield to_proto(pb.Update, await workers.call(session.finish))
+                async with aclosing(Pump(session, workers).run(_audio(requests))) as updates:
+                    async for update in updates:
+                        yield to_proto(pb.Update, update)
 
     async def Recognize(self, request: pb.RecognizeRequest, context: Context) -> pb.Transcript:
         async with statuses(context):
@@ -94,26 +92,8 @@ def _patient_thread() -> Iterator[Workers]:
         gone.set_result(None)
 
 
-async def _audio(
-    requests: AsyncIterator[pb.StreamingRecognizeRequest], session: Session
-) -> AsyncGenerator[bytes, None]:
-    """The client's chunks; and an empty one when a second pass ends while the client is quiet."""
-    while True:
-        if not session.awaited():
-            request = await anext(requests, None)
-        else:
-            reading = asyncio.ensure_future(anext(requests, None))
-            try:
-                while not reading.done() and (awaited := session.awaited()):
-                    either = [reading, asyncio.wrap_future(awaited[0])]
-                    await asyncio.wait(either, timeout=awaited[1], return_when=FIRST_COMPLETED)
-                    if not reading.done():
-                        yield b""
-                request = await reading
-            finally:
-                reading.cancel()
-        if request is None:
-            return
+async def _audio(requests: AsyncIterator[pb.StreamingRecognizeRequest]) -> AsyncIterator[bytes]:
+    async for request in requests:
         if request.HasField("config"):
             raise InputError("config: only the first message may hold the configuration")
         yield request.audio

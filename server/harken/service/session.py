@@ -1,5 +1,7 @@
 """The decoding behind each call, as jobs for the workers. Nothing here knows of gRPC."""
 
+from collections.abc import Callable
+
 from harken.api.options import Options, Seconds
 from harken.api.results import Segment, Transcript
 from harken.api.streaming import StreamConfig, Update
@@ -20,7 +22,7 @@ class Session:
     def __init__(self, recognizer: Recognizer, config: StreamConfig) -> None:
         self._stream = recognizer.stream(config.options, config.format)
         self._partials = config.partials
-        self._partial: Segment | None = None
+        self._told: tuple[str, ...] = ()
         self._next_turn = STEP
         self.awaited = self._stream._awaited
 
@@ -28,20 +30,21 @@ class Session:
         """The update that comes before any audio, if there is something to tell."""
         return Update(guessed=self._stream.guessed, duration=0) if self._stream.guessed else None
 
-    def feed(self, audio: bytes) -> Job[Update | None]:
+    def feed(self, audio: bytes, stopped: Callable[[], bool] = bool) -> Job[Update | None]:
         """Returns an update, unless there is nothing new to tell."""
         segments: list[Segment] = []
         for start in range(0, len(audio) or 1, _PIECE):
             if self._stream.duration >= self._next_turn:
                 self._next_turn = self._stream.duration + STEP
                 yield
+                if stopped():
+                    return None
             segments += self._stream.feed(audio[start : start + _PIECE])
-        told, self._partial = self._partial, self._stream.partial() if self._partials else None
-        if not segments and _text(self._partial) == _text(told):
+        told, self._told = self._told, self._stream._partial_key() if self._partials else ()
+        if not segments and self._told == told:
             return None
-        return Update(
-            segments=tuple(segments), partial=self._partial, duration=self._stream.duration
-        )
+        partial = self._stream.partial() if self._partials else None
+        return Update(segments=tuple(segments), partial=partial, duration=self._stream.duration)
 
     def finish(self) -> Update:
         return Update(segments=tuple(self._stream.finish()), duration=self._stream.duration)
@@ -58,7 +61,3 @@ def transcribe(recognizer: Recognizer, source: Source, options: Options) -> Job[
     last, opening = session.finish(), session.opening()
     guessed = opening.guessed if opening else ()
     return Transcript.of([*segments, *last.segments], last.duration, guessed)
-
-
-def _text(segment: Segment | None) -> str:
-    return segment.text if segment else ""

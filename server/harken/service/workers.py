@@ -4,7 +4,7 @@ import asyncio
 import os
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -33,6 +33,16 @@ class Workers:
                 raise
             if result is not None:
                 return result[0]
+
+    def start(self, job: Job[None]) -> None:
+        """Run a job that nobody waits for. It must handle its own errors."""
+
+        def turn() -> None:
+            if _advance(job) is None:
+                self.start(job)
+
+        with suppress(RuntimeError):  # The workers are closed.
+            self._pool.submit(turn)
 
     def close(self, *, wait: bool = True) -> None:
         self._pool.shutdown(wait, cancel_futures=True)

@@ -29,17 +29,17 @@ Sentences = list[list[str]]
 _SHARDS = 3
 _WEIGHTS = (4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.5, 12.0, 14.0, 16.0)
 _PENALTIES = (0.5, 0.0, -0.5, -1.0, -1.5, -2.0)
-_BEAMS = (10.0, 13.0, 16.0)
-"""Penalties and beams are multiples of the language model's weight."""
+_EFFORTS = ((11.0, 600), (13.0, 1200), (14.0, 2400), (16.0, 4800))
+"""Beams and active states. Penalties and beams are multiples of the language model's weight."""
 _USUAL_WEIGHT = 8.0
 _STRAYING = 0.004
 """Errors count this much more for each squared step away from the first weights. With a flat
 language model, a weight and a penalty can stand in for each other, and this settles it."""
-_CHANGES = 0.05
+_CHANGES = 0.1
 """A narrower beam may change this many words for each error."""
 
 
-def _tuning(weight: float, penalty: float, beam: float) -> Tuning:
+def _tuning(weight: float, penalty: float, beam: float, active: int = 2400) -> Tuning:
     beam *= max(weight, _USUAL_WEIGHT)
     return Tuning(
         lm_weight=weight,
@@ -48,6 +48,7 @@ def _tuning(weight: float, penalty: float, beam: float) -> Tuning:
         next_word=-2 * weight,
         beam=beam,
         word_beam=round(0.7 * beam, 1),
+        max_active=active,
     )
 
 
@@ -122,13 +123,14 @@ def tune(
 ) -> Tuning:
     tables = workers.map(functools.partial(_error_table, folder), held_out[:_SHARDS])
     weight, penalty = _lowest(np.sum(list(tables), axis=0))
-    (shard, said), trials = held_out[0], [_tuning(weight, penalty, beam) for beam in _BEAMS]
+    (shard, said), trials = held_out[0], [_tuning(weight, penalty, *one) for one in _EFFORTS]
     heard = list(workers.map(functools.partial(_heard, folder, shard), trials))
     errors = [sum(map(_distance, said, one)) for one in heard]
     changes = [sum(map(_distance, heard[-1], one)) for one in heard]
     chosen = next(at for at, count in enumerate(changes) if count <= _CHANGES * errors[-1])
     tell(
         f"Tuned on held-out speakers: weight {weight:g}, word penalty {penalty * weight:g}, "
-        f"beam {trials[chosen].beam:g}; {errors[chosen]} errors in {sum(map(len, said))} words"
+        f"beam {trials[chosen].beam:g}, {trials[chosen].max_active} states; "
+        f"{errors[chosen]} errors in {sum(map(len, said))} words"
     )
     return trials[chosen]
