@@ -52,7 +52,8 @@ class CpuSearch:
         self._work.status.fill(0)
         self._work.table.fill(-1)
         self._work.tokens[0] = (self.network.graph.start[0], state, NO_WORD, -1, 0, 0, 0, 0)
-        self._status["tokens"], self._held, self.frames = 1, None, 0
+        self._status["tokens"], self._status["beam"] = 1, self._work.tuning["beam"][0]
+        self._held, self.frames = None, 0
 
     def advance(self, scores: Floats) -> None:
         """Take (frames, pdfs) log likelihoods."""

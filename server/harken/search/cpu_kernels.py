@@ -55,7 +55,7 @@ STATUS = np.dtype(
 )
 BINS = 256
 _PREFETCH = 8
-_BEAM_MARGIN = 4.0
+BEAM_MARGIN = 12.0
 
 
 class Workspace(NamedTuple):
@@ -222,21 +222,25 @@ def _expand(
 
 @step
 def _beam_for_max_active(work: Workspace) -> float:
-    """Histogram pruning: the widest beam, up to the set one, that holds `max_active` tokens."""
+    """Histogram pruning: the widest beam that holds `max_active` tokens.
+
+    Tokens beyond the beam that made them exist only because they came early. They do not count,
+    so the survivors do not depend on the order of the work, and a GPU finds the same.
+    """
     status, tuning = work.status[0], work.tuning[0]
     if status.tokens <= tuning.max_active:
-        return tuning.beam
+        return status.beam
     work.scratch[:] = 0
     scale, best = f32(BINS - 1) / tuning.beam, status.best
     for token in work.tokens[: status.tokens]:
-        gap = (best - token.score) * scale  # In bounds even if a model gives NaN.
-        work.scratch[u32(gap if 0 <= gap < BINS - 1 else f32(BINS - 1))] += 1
+        gap = best - token.score  # In bounds even if a model gives NaN.
+        work.scratch[u32(gap * scale if 0 <= gap <= status.beam else f32(BINS - 1))] += 1
     held = 0
     for width in range(1, BINS - 1):
         held += work.scratch[width - 1]
         if held + work.scratch[width] > tuning.max_active:
             return f32(width) / scale
-    return tuning.beam
+    return status.beam
 
 
 @step
@@ -257,7 +261,7 @@ def _begin_frame(work: Workspace) -> None:
     status.offset += best
     status.queued, status.tokens = queued * leading, 0
     status.best, status.cutoff = NEVER, f32(-1e30)
-    status.beam = min(tuning.beam, beam + f32(_BEAM_MARGIN))
+    status.beam = min(tuning.beam, beam + f32(BEAM_MARGIN))
     status.floor = -beam
 
 
