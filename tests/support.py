@@ -1,6 +1,7 @@
 """What tests need from outside the project. In CI a missing piece fails; elsewhere it skips."""
 
 import csv
+import importlib
 import os
 import shutil
 from pathlib import Path
@@ -20,6 +21,13 @@ def _missing(what):
 
 def need_tool(name):
     return shutil.which(name) or _missing(name)
+
+
+def need_module(name):
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        return _missing(name)
 
 
 def need_path(path):

@@ -7,7 +7,11 @@ from pathlib import Path
 import harken
 from support import rows, speech
 
-SETTINGS = {"splitmerge": {"rounds": 3}, "backoff": {"densities": 4, "mce": 3}}
+SETTINGS = {
+    "senone": {"densities": 8},
+    "splitmerge": {"rounds": 3},
+    "backoff": {"densities": 4, "mce": 3},
+}
 _folder = functools.cache(lambda: tempfile.TemporaryDirectory(prefix="harken-tests-"))
 
 

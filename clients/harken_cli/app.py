@@ -7,6 +7,7 @@ import typer
 from harken_cli.commands import (
     adapt,
     align,
+    doctor,
     evaluate,
     learn,
     library,
@@ -26,6 +27,7 @@ app.command("learn")(learn.learn)
 app.command("adapt")(adapt.adapt)
 app.command("train")(train.train)
 app.command("serve")(serve.serve)
+app.command("doctor")(doctor.doctor)
 app.add_typer(library.words, name="words")
 app.add_typer(library.speakers, name="speakers")
 app.add_typer(models.app, name="models")

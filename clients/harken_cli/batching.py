@@ -28,7 +28,7 @@ def open_batch_engine(
         with open_engine(model, server) as engine:
             try_options(engine, options, decoding)
             check_speaker(options, server)
-            yield engine, None
+            yield engine, engine.jobs if isinstance(engine, Local) else None
         return
     if server is not None:
         raise InputError("--cluster, --server: give only one of them")

@@ -21,6 +21,7 @@ class Local:
         self.transcribe, self.align = recognizer.transcribe, recognizer.align
         self.transcribe_many = recognizer.transcribe_many
         self.learn, self.adapt = recognizer.learn, recognizer.adapt
+        self.jobs = recognizer._streams
 
     def info(self) -> "ModelInfo":
         return self._recognizer.info
@@ -57,6 +58,7 @@ def load(flags: ModelFlags, *, ready: bool = False) -> "Recognizer":
             lexicon=flags.lexicon,
             search=search,
             rescore=flags.rescore,
+            device=flags.device or "cpu",
             progress=show,
         )
         if ready:

@@ -58,6 +58,10 @@ class ModelFlags:
     ] = None
     lm: LmFlag = None
     lexicon: LexiconFlag = None
+    device: Annotated[
+        Literal["auto", "cpu", "cuda"] | None,
+        typer.Option(rich_help_panel=_MODEL, help="Where to decode.", show_default="cpu"),
+    ] = None
     preset: Annotated[
         Literal["fast", "default", "accurate"] | None,
         typer.Option(rich_help_panel=_SEARCH, help="Trade errors for speed."),

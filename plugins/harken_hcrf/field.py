@@ -77,7 +77,8 @@ def expect_hidden(
     """Add each state's and each move's expected count, times `pull` (segments, phones), to
     `visits` (frames, S, phones) and `taken`. `back` (2, S) is scratch space."""
     size = t.emitted.shape[1]
-    for segment, phone in np.ndindex(pull.shape):
+    for index in range(pull.size):
+        segment, phone = index // pull.shape[1], index % pull.shape[1]
         weight, frames = pull[segment, phone], _frames(start[segment], end[segment])
         if abs(weight) < _NEGLIGIBLE:
             continue
@@ -143,7 +144,7 @@ class Field:
     def _expected(self, edges: Ints, pull: Floats) -> Arrays:
         start, end, t = edges[:-1].astype(np.int64), edges[1:].astype(np.int64), self._trellis
         visits, taken = np.zeros(t.emitted.shape), np.zeros(t.moves.shape)
-        expect_hidden(t, start, end, pull, np.empty((2, visits.shape[1])), visits, taken)
+        expect_hidden(t, start, end, pull, np.empty((2, t.emitted.shape[1])), visits, taken)
         visits[np.abs(visits) < 1e-8] = 0  # Denormal numbers are slow.
         shares = self._components * (visits / t.emitted).astype(np.float32)[:, None]
         emission = shares.reshape(len(shares), -1).T @ self._terms

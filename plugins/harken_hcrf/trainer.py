@@ -118,7 +118,10 @@ class HcrfTrainer(Trainer):
         """Section 6.1."""
         plain = recipe.model_copy(update={"typical_mean": None, "typical_seconds": 1.5})
         size = 1 << round(0.075 * recipe.sample_rate).bit_length()
-        kinds = {"plp": {"transform": "plp"}, "long": {"window": 0.075, "fft_size": size}}
+        kinds: dict[str, dict[str, object]] = {
+            "plp": {"transform": "plp"},
+            "long": {"window": 0.075, "fft_size": size},
+        }
         wanted = (kinds[name] for name in kinds if self.settings.overlapping in (name, "both"))
         return tuple(plain.model_copy(update=one) for one in wanted)
 

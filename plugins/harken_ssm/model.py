@@ -53,8 +53,10 @@ class SegmentModel:
         means, covariances = parameters["means"], parameters["covariances"]
         self.phones, self.banks, self.size = means.shape[:3]
         self.regions, self._seen = int(parameters["regions"]), parameters["seen"]
-        flat = (one.reshape(self.phones, -1, *one.shape[3:]) for one in (means, covariances))
-        self.gaussians = gaussian_bank(*flat, parameters["transform"])
+        means, covariances = (
+            one.reshape(self.phones, -1, *one.shape[3:]) for one in (means, covariances)
+        )
+        self.gaussians = gaussian_bank(means, covariances, parameters["transform"])
         self._lengths = _length_scores(parameters["lengths"], silence)
         # Section 3.2: the simpler contexts are marginals of the triphones.
         self._counts = counts = parameters["counts"]

@@ -38,7 +38,7 @@ class SsmRescorer(Rescorer):
         distinct, chains = distinct_segments(readings, self.card.silence)
         terms = self._model.terms(features)
         frames, duration, length = self._model.scores(
-            terms, distinct[:3], *distinct[3:], self._drift
+            terms, distinct[:3], distinct[3], distinct[4], self._drift
         )
         table, rows = frames + duration, []
         # A frame's own offset must cancel between readings, or it would count the phones.

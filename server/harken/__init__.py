@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from harken.api.errors import AudioError, HarkenError, InputError, ModelError
+from harken.api.errors import AudioError, DeviceError, HarkenError, InputError, ModelError
 
 if TYPE_CHECKING:
     from harken.api.options import AudioFormat, Endpointing, Options, SearchSettings
@@ -34,6 +34,7 @@ __all__ = [
     "Alternative",
     "AudioError",
     "AudioFormat",
+    "DeviceError",
     "Endpointing",
     "Guess",
     "HarkenError",

@@ -95,7 +95,8 @@ def _compiled(function: Callable[P, R], options: dict[str, Any]) -> Callable[P, 
             finally:
                 numba.config.CACHE_DIR = previous
             known = dispatcher.signatures if dispatcher else []
-            for signature in [*known, tuple(numba.typeof(value) for value in arguments)]:
+            # Another thread may have just loaded this one.
+            for signature in dict.fromkeys([*known, tuple(map(numba.typeof, arguments))]):
                 if not (intact and _restore(fresh, signature)):
                     fresh.compile(signature)
             fresh.disable_compile()  # New argument types come back here, under the lock.

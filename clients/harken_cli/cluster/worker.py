@@ -91,6 +91,7 @@ def _load(setup: Setup) -> _Loaded:
         lexicon=flags.lexicon,
         search=flags.search(),
         rescore=flags.rescore,
+        device=flags.device or "cpu",
         store=folder.name,
     )
     worker.log_event("harken", {"loaded": recognizer.info.name})

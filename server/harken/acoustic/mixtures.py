@@ -125,6 +125,11 @@ class Mixtures:
         return untied_kernel.pack(polynomials, self.streams[0].weights, *self.blend)
 
     @property
+    def packed(self) -> tied_kernel.Packed | untied_kernel.Packed | None:
+        """The parameters as a kernel reads them, if there is one for this form."""
+        return self._tied or (self._untied if len(self.streams) == 1 else None)
+
+    @property
     def pdf_count(self) -> int:
         return len(self.blend.mixtures)
 

@@ -53,7 +53,7 @@ class Rescorer(SecondPass):
             (acoustic, language, len(words), np.count_nonzero(segments.phone != self.card.silence))
             for words, acoustic, language, segments in readings
         ]
-        return np.column_stack([first, self.measure(features, readings, profile)])
+        return np.column_stack([np.array(first), self.measure(features, readings, profile)])
 
     def improve(self, passage: Passage) -> Floats:
         features = self.features(passage)

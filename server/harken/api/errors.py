@@ -15,3 +15,7 @@ class ModelError(HarkenError):
 
 class InputError(HarkenError):
     """An option, a manifest or a call is wrong."""
+
+
+class DeviceError(HarkenError):
+    """A GPU was asked for, and cannot be used."""

@@ -148,3 +148,5 @@ class ModelInfo(Result):
     """Words in the lexicon."""
     second_passes: tuple[str, ...] = ()
     """What `Options.rescore` can name."""
+    device: str = "cpu"
+    """Where it decodes: "cpu" or "cuda"."""

@@ -91,7 +91,7 @@ def cut_frames(signal: Floats, hop: int, window: Floats, remove_dc: bool, frames
 
 
 @brief_kernel
-def sum_filters(spectra: Floats, filters: Floats, bins: Ints, energies: Floats) -> None:
+def sum_filters(spectra: np.ndarray, filters: Floats, bins: Ints, energies: Floats) -> None:
     """`spectra` is (frames, bins), complex. Filter i is zero outside bins[i, 0] to bins[i, 1]."""
     for frame, band in np.ndindex(energies.shape):
         total = 0.0

@@ -66,7 +66,7 @@ class MeanNormaliser:
                 yield block
 
     def _observe(self, block: Block) -> int:
-        total = np.zeros(len(self._sum))
+        total: Floats = np.zeros(len(self._sum))
         if active := sum_active(block.features, block.active, total):
             self._window.append((active, total))
             self._count += active

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from os import PathLike
+from typing import Literal
 
 from harken import cache
 from harken.api.errors import AudioError
@@ -11,6 +12,7 @@ from harken.api.results import Alignment, Lesson, ModelInfo, Segment, SpeakerInf
 from harken.audio.files import open_audio
 from harken.audio.sources import Source, name_of
 from harken.recognizer.aligner import align, enrol
+from harken.recognizer.devices import on_device
 from harken.recognizer.hearing import Hearing
 from harken.recognizer.lessons import Lessons
 from harken.recognizer.names import Names
@@ -39,6 +41,7 @@ class Recognizer:
         lexicon: PathName | None = None,
         search: SearchSettings | None = None,
         rescore: PathName | Sequence[PathName] | None = None,
+        device: Literal["auto", "cpu", "cuda"] = "cpu",
         store: PathName | None = None,
         progress: Callable[[str], None] | None = None,
     ) -> None:
@@ -46,11 +49,13 @@ class Recognizer:
 
         The first use of any of them compiles and caches it; `progress` is told of each such step.
         `rescore` loads one second pass or several: "whisper", "whisper:small.en", or a folder.
+        `device` "auto" takes a GPU if it passes a self-check, and otherwise logs why not.
         `store` is the folder or database URL for taught words and profiles, by default HARKEN_HOME.
         """
         self._store = Store(store)
         with cache.reporting(progress):
-            self._resources = load_resources(model, lm, lexicon, search or SearchSettings())
+            resources = load_resources(model, lm, lexicon, search or SearchSettings())
+            self._resources = on_device(resources, device)
             self._tasks = Tasks(self._resources)
             self._lessons = Lessons(self._resources, self._store, self._tasks)
             wanted = [rescore] if isinstance(rescore, str | PathLike) else rescore or ()
@@ -150,6 +155,11 @@ class Recognizer:
         if loaded and not loaded.second.readings:
             scribe = Scribe(loaded.second, self._tasks, glossary, task, Names(task), options)
         return Sitting(self._resources.model, task, options, voice, Revision(task), loaded, scribe)
+
+    @property
+    def _streams(self) -> int | None:
+        """How many threads should decode at once, if not one for each core."""
+        return self._resources.engine.streams
 
     def _waits(self, options: Options) -> bool:
         """Whether a call with these options can block for long."""

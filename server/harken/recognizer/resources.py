@@ -16,6 +16,7 @@ from harken.language.lexicon import Lexicon
 from harken.language.loading import load_language_model, load_lexicon
 from harken.recognizer.glossary import Glossary
 from harken.recognizer.speller import Speller
+from harken.search.engine import CPU, Engine
 from harken.search.foresight import link_pdfs
 from harken.search.graph import Graph, build_graph
 from harken.search.network import Network
@@ -34,6 +35,7 @@ class Resources:
     network: Network
     tuning: Tuning
     lexicon_key: str
+    engine: Engine = CPU
 
     @cached_property
     def sounds(self) -> Ints:

@@ -15,7 +15,7 @@ from harken.language.lexicon import Lexicon, Pronunciation
 from harken.recognizer.glossary import Glossary
 from harken.recognizer.resources import Resources
 from harken.recognizer.speller import Speller
-from harken.search.engine import CpuDecoder, Decoder
+from harken.search.engine import CPU, Decoder, Engine
 from harken.search.graph import build_graph
 from harken.search.network import Network, state_after
 from harken.search.vocabulary import Vocabulary
@@ -44,11 +44,12 @@ class Task(NamedTuple):
     guessed: tuple[Guess, ...] = ()
     names: Mapping[tuple[str, ...], Name] = MappingProxyType({})
     """In dictation, by their words as the search spells them."""
+    engine: Engine = CPU
 
     def decoder(self, model: AcousticModel) -> Decoder:
         """For this model, or any variant of it."""
         fillers = self.vocabulary.filler_pdfs
-        return CpuDecoder(self.network, self.tuning, model.pdf_count, fillers)
+        return self.engine.decoder(self.network, self.tuning, model.pdf_count, fillers)
 
 
 class Tasks:
@@ -111,7 +112,14 @@ class Tasks:
             graph = build_graph(vocabulary.extra, vocabulary.phones, fillers=False)
             network = network.with_side(graph, len(vocabulary.lexicon))
         tuning = self._resources.tuning.for_grammars()
-        return Task(network, vocabulary, tuning, grammar, tuple(speller.guesses))
+        return Task(
+            network,
+            vocabulary,
+            tuning,
+            grammar,
+            tuple(speller.guesses),
+            engine=self._resources.engine,
+        )
 
     def _dictation(
         self, hints: dict[tuple[str, ...], str], speller: Speller, glossary: Glossary | None
@@ -138,4 +146,6 @@ class Tasks:
             graph = build_graph(vocabulary.extra, vocabulary.phones, fillers=False)
             network = network.with_side(graph, len(lexicon), automaton)
         tuning = self._resources.tuning
-        return Task(network, vocabulary, tuning, None, tuple(speller.guesses), names)
+        return Task(
+            network, vocabulary, tuning, None, tuple(speller.guesses), names, self._resources.engine
+        )

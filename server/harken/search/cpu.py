@@ -22,6 +22,34 @@ def capacity_of(tuning: Tuning) -> int:
     return max(_HEADROOM * tuning.max_active, 4096)
 
 
+def leading_path(work: kernels.Workspace, frames: int) -> list[Step]:
+    path = np.empty((64, 4), np.int64)
+    while (count := kernels.trace_leader(work, frames, path)) > len(path):
+        path = np.empty((count, 4), np.int64)
+    return list(starmap(Step, path[:count][::-1].tolist()))
+
+
+def collected(network: Network, work: kernels.Workspace) -> kernels.Workspace:
+    """Without the word ends that lead to no token, and with room for more."""
+    status = work.status[0]
+    place = np.zeros(status["ends"], np.int32)
+    kernels.collect_ends(work, place, np.zeros(len(network.pauses), np.int32))
+    if (needed := 3 * status["ends"] // 2 + 2 * len(work.queue)) <= len(work.ends):
+        return work
+    ends = np.empty(needed, kernels.WORD_END)
+    ends[: status["ends"]] = work.ends[: status["ends"]]
+    return work._replace(ends=ends)
+
+
+def lattice_of(network: Network, work: kernels.Workspace, frame: int | None) -> Lattice:
+    work = collected(network, work)
+    complete = frame is None and kernels.end_sentence(network, work)
+    ends = work.ends[: work.status["ends"][0]]
+    if frame is not None:
+        ends = ends[: np.searchsorted(ends["frame"], frame, "right")]
+    return Lattice(network, work.tuning, ends, complete)
+
+
 class CpuSearch:
     """Call `begin`, then `advance` any number of times, then `end`; and again for each segment."""
 
@@ -39,10 +67,9 @@ class CpuSearch:
             scratch=np.empty(kernels.BINS, np.int32),
         )
         self._status = self._work.status[0]
-        self._lag = foresight.LAG if tuning.foresight and len(network.links) else 0
+        self._lag = foresight.lag_of(tuning, network.links)
         self._held: Floats | None = None
         """The scores of the frames by which the search trails."""
-        self._path = np.empty((64, 4), np.int64)
         self.frames = 0
         """Given since `begin`."""
 
@@ -65,22 +92,13 @@ class CpuSearch:
 
     def best_path(self) -> list[Step]:
         """The leading token's words and fillers. The last may be unfinished, or not yet known."""
-        while (count := kernels.trace_leader(self._work, self.frames, self._path)) > len(
-            self._path
-        ):
-            self._path = np.empty((2 * count, 4), np.int64)
-        return list(starmap(Step, self._path[:count][::-1].tolist()))
+        return leading_path(self._work, self.frames)
 
     def end(self, frame: int | None = None) -> Lattice:
         """End the segment now, or at an earlier `frame` where a word of the best path ends."""
         if frame is None and self._held is not None:
             self._search(self._held, 0)
-        self._make_room()
-        complete = frame is None and kernels.end_sentence(self.network, self._work)
-        ends = self._work.ends[: self._status["ends"]]
-        if frame is not None:
-            ends = ends[: np.searchsorted(ends["frame"], frame, "right")]
-        return Lattice(self.network, self._work.tuning, ends, complete)
+        return lattice_of(self.network, self._work, frame)
 
     def _search(self, scores: Floats, leave: int) -> None:
         while len(scores) > leave:
@@ -103,11 +121,4 @@ class CpuSearch:
         return hopes
 
     def _make_room(self) -> None:
-        work = self._work
-        place = np.zeros(self._status["ends"], np.int32)
-        kernels.collect_ends(work, place, np.zeros(len(self.network.pauses), np.int32))
-        needed = 3 * self._status["ends"] // 2 + 2 * len(work.queue)
-        if needed > len(work.ends):
-            ends = np.empty(needed, kernels.WORD_END)
-            ends[: self._status["ends"]] = work.ends[: self._status["ends"]]
-            self._work = work._replace(ends=ends)
+        self._work = collected(self.network, self._work)

@@ -58,3 +58,17 @@ class CpuDecoder(Decoder):
 
     def end(self, frame: int | None = None) -> Lattice:
         return self._search.end(frame)
+
+
+class Engine:
+    """The CPU's, unless a subclass says otherwise."""
+
+    name = "cpu"
+    streams: int | None = None
+    """How many threads should feed it at once, if not one for each core."""
+
+    def decoder(self, network: Network, tuning: Tuning, pdfs: int, fillers: Ints) -> Decoder:
+        return CpuDecoder(network, tuning, pdfs, fillers)
+
+
+CPU = Engine()

@@ -9,6 +9,7 @@ changes, but the tokens that are about to fail go first: a quarter as many do th
 import numpy as np
 
 from harken import simd
+from harken.acoustic.contract import Tuning
 from harken.arrays import Floats, Ints
 from harken.kernel import f32, kernel, step
 from harken.search.tree import Phones
@@ -24,6 +25,10 @@ LINK = np.dtype([("source", "u4"), ("target", "u4")])
 """Between pdfs, or with phone p as the column `pdfs + p`. Those out of a phone come first."""
 
 
+def lag_of(tuning: Tuning, links: np.ndarray) -> int:
+    return LAG if tuning.foresight and len(links) else 0
+
+
 def _distinct(source: Ints, target: Ints) -> Ints:
     return np.unique(source.astype(np.int64) << 32 | target)
 
@@ -36,7 +41,8 @@ def link_pdfs(phones: Phones, pdf_count: int) -> np.ndarray:
         np.divmod(_distinct(hmms.of_phone.ravel(), phones.context[one]), 1 << 32)
         for one in (centre, right)
     )
-    allowed, parts = np.isfinite(hmms.transitions), [np.zeros(0, np.int64)]
+    allowed = np.isfinite(hmms.transitions)
+    parts: list[Ints] = [np.zeros(0, np.int64)]
     for row, column in np.argwhere(allowed.any(axis=0) & ~np.eye(size + 1, dtype=bool)):
         hmm, phone = followed if column == size else owned
         source, target = (

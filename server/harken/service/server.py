@@ -58,7 +58,7 @@ async def listening(
         ]
     )
     address = _bind(server, host.strip("[]"), port)
-    with closing(Workers(workers)) as pool:
+    with closing(Workers(workers or recognizer._streams)) as pool:
         recognizer_pb2_grpc.add_RecognizerServicer_to_server(Recognition(recognizer, pool), server)
         recognizer_pb2_grpc.add_LibraryServicer_to_server(Teaching(recognizer, library), server)
         status = health.aio.HealthServicer()

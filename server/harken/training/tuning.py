@@ -108,10 +108,10 @@ def _lowest(table: Ints) -> tuple[float, float]:
         np.exp(-0.5 * (np.arange(n)[:, None] - np.arange(n)) ** 2) for n in table.shape
     )
     smooth = rows @ table @ columns / (rows @ np.ones(table.shape) @ columns)
-    rows, columns = np.indices(table.shape)
-    steps = (rows - _WEIGHTS.index(_USUAL_WEIGHT)) ** 2 + (columns - _PENALTIES.index(-0.5)) ** 2
+    down, across = np.indices(table.shape)
+    steps = (down - _WEIGHTS.index(_USUAL_WEIGHT)) ** 2 + (across - _PENALTIES.index(-0.5)) ** 2
     smooth = (smooth + 1) * (1 + _STRAYING * steps)
-    row, column = np.unravel_index(smooth.argmin(), table.shape)
+    row, column = divmod(int(smooth.argmin()), len(_PENALTIES))
     return _WEIGHTS[row], _PENALTIES[column]
 
 

@@ -1208,6 +1208,7 @@ class ModelInfo(_message.Message):
     STATES_FIELD_NUMBER: _builtins.int
     WORDS_FIELD_NUMBER: _builtins.int
     SECOND_PASSES_FIELD_NUMBER: _builtins.int
+    DEVICE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     backend: _builtins.str
     path: _builtins.str
@@ -1219,6 +1220,8 @@ class ModelInfo(_message.Message):
     """Distinct output distributions (senones)."""
     words: _builtins.int
     """Words in the lexicon."""
+    device: _builtins.str
+    """Where it decodes: "cpu" or "cuda"."""
     @_builtins.property
     def second_passes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What `Options.rescore` can name."""
@@ -1234,10 +1237,11 @@ class ModelInfo(_message.Message):
         states: _builtins.int = ...,
         words: _builtins.int = ...,
         second_passes: _abc.Iterable[_builtins.str] | None = ...,
+        device: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["backend", b"backend", "name", b"name", "path", b"path", "phones", b"phones", "sample_rate", b"sample_rate", "second_passes", b"second_passes", "states", b"states", "words", b"words"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["backend", b"backend", "device", b"device", "name", b"name", "path", b"path", "phones", b"phones", "sample_rate", b"sample_rate", "second_passes", b"second_passes", "states", b"states", "words", b"words"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
