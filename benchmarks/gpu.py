@@ -11,6 +11,7 @@ import re
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 import harken
 from harken.manifest import read_manifest
@@ -53,10 +54,8 @@ def traffic(recognizer: harken.Recognizer, audio: Path) -> None:
         loaded.network, loaded.tuning, loaded.model.pdf_count, fillers
     )
     one.begin(loaded.model, None)
-    lane = sum(
-        size * (layout.LANE[name].metadata or {})["target"].itemsize
-        for name, size in one.needs.items()
-    )
+    kinds: dict[str, Any] = {name: layout.LANE[name].metadata for name in one.needs}
+    lane = sum(size * kinds[name]["target"].itemsize for name, size in one.needs.items())
     stream = sum(own.nbytes for own in one.own.values())
     print(f"A stream: {stream / 1e6:.1f} MB; a lane: {lane / 1e6:.1f} MB")
 

@@ -6,6 +6,7 @@ import tempfile
 import threading
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
@@ -18,7 +19,7 @@ SMALL = {"densities": 8, "senones": 300}
 """Fixed sizes, since the default ones grow with the corpus."""
 
 
-def timed(manifest: Path, out: Path, **options: object) -> tuple[float, float, float]:
+def timed(manifest: Path, out: Path, **options: Any) -> tuple[float, float, float]:
     """Seconds in all, seconds for the last pass, and the most MB that all processes held during
     the passes."""
     ends: list[float] = []
@@ -41,7 +42,7 @@ def timed(manifest: Path, out: Path, **options: object) -> tuple[float, float, f
     return time.perf_counter() - start, ends[-1] - ends[-2], peak / 1e6
 
 
-def workers(manifest: Path, work: Path, **options: object) -> None:
+def workers(manifest: Path, work: Path, **options: Any) -> None:
     seconds = []
     for count in (1, 2):
         quiet = {"dashboard_address": None, "silence_logs": logging.CRITICAL}
@@ -54,7 +55,7 @@ def workers(manifest: Path, work: Path, **options: object) -> None:
     print(f"{seconds[0] / seconds[1]:.2f} times as fast; parameters differ by at most {gap:g}")
 
 
-def data(manifest: Path, work: Path, **options: object) -> None:
+def data(manifest: Path, work: Path, **options: Any) -> None:
     rows = read_manifest(manifest, need_text=True)
     tenth = [f"{row.audio.resolve()}\t{row.speaker}\t{row.text}" for row in rows[::10]]
     (work / "tenth.tsv").write_text("\n".join(["audio\tspeaker\ttext", *tenth]), encoding="utf-8")

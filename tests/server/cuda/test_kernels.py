@@ -95,13 +95,14 @@ def test_pruned_it_agrees_with_the_cpu(engine, seed):
 
 
 def test_a_long_segment_is_collected_and_traced_as_on_the_cpu(engine):
+    chatty = scenario.PRUNED.model_copy(update={"word_penalty": 15, "next_word": 0})
     with scenario.cramped(1024):
-        decoder, _, paths, lattice = scenario.decode(engine.unguarded, 7, 1600)
-    _, _, expected_paths, expected = scenario.decode(CpuDecoder, 7, 1600)
+        decoder, _, paths, lattice = scenario.decode(engine.unguarded, 7, 900, chatty)
+    _, _, expected_paths, expected = scenario.decode(CpuDecoder, 7, 900, chatty)
     assert len(paths[-1]) > layout.PATH_STEPS
     assert len(paths[-1]) == pytest.approx(len(expected_paths[-1]), rel=0.05)
     assert lattice.score == pytest.approx(expected.score, rel=1e-3)
-    assert decoder.own["ends"].length < 1600 * 1024 // 16
+    assert decoder.own["ends"].length < 900 * 1024 // 16
 
 
 def test_no_result_depends_on_the_order_of_threads():
