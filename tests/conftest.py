@@ -12,6 +12,7 @@ def home(tmp_path_factory):
     """No test sees or changes the user's own words and profiles."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("HARKEN_HOME", str(tmp_path_factory.mktemp("home")))
+        patch.delenv("HARKEN_STORE", raising=False)
         yield
 
 

@@ -5,7 +5,7 @@ import re
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import asynccontextmanager, contextmanager
 
 HARKEN = [sys.executable, "-m", "harken_cli"]
 
@@ -54,3 +54,15 @@ def dead_address():
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         yield f"127.0.0.1:{held.getsockname()[1]}"
+
+
+@asynccontextmanager
+async def in_process(recognizer, **settings):
+    """A server on this event loop."""
+    from harken import Library
+    from harken.service.config import Config
+    from harken.service.server import listening
+
+    config = Config.model_validate({"port": 0, "drain_seconds": 0} | settings)
+    async with listening(recognizer, Library(), config) as running:
+        yield running

@@ -1,10 +1,11 @@
 """Where the work happens: in this process, or on a server."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from harken import InputError
+from harken import HarkenError, InputError
 from harken_cli.flags import DecodingFlags, ModelFlags
 from harken_cli.terminal import steps
 
@@ -46,13 +47,12 @@ class Local:
         yield Update(segments=tuple(stream.finish()), duration=stream.duration)
 
 
-def load(flags: ModelFlags, *, ready: bool = False) -> "Recognizer":
-    """With `ready`, it also loads what the first grammar, lesson or adaptation would wait for."""
+def load(flags: ModelFlags) -> "Recognizer":
     search = flags.search()
-    from harken import Recognizer, cache
+    from harken import Recognizer
 
     with steps() as show:
-        recognizer = Recognizer(
+        return Recognizer(
             flags.model,
             lm=flags.lm,
             lexicon=flags.lexicon,
@@ -61,10 +61,15 @@ def load(flags: ModelFlags, *, ready: bool = False) -> "Recognizer":
             device=flags.device or "cpu",
             progress=show,
         )
-        if ready:
-            with cache.reporting(show):
-                recognizer._prepare()
-    return recognizer
+
+
+def connect(server: str) -> "Client":
+    """Credentials come from variables, so that they show in no list of processes."""
+    from harken_client import Client
+
+    names = ("token", "ca", "certificate", "key")
+    given = {name: os.environ.get(f"HARKEN_{name.upper()}", "").strip() or None for name in names}
+    return Client(server, **given)
 
 
 @contextmanager
@@ -77,9 +82,7 @@ def open_engine(flags: ModelFlags, server: str | None) -> Iterator["Local | Clie
             f"{', '.join(given)}: a server uses its own model and search settings; "
             "give them to `harken serve`"
         )
-    from harken_client import Client
-
-    with Client(server) as client:
+    with connect(server) as client:
         yield client
 
 
@@ -88,9 +91,7 @@ def open_library(server: str | None) -> "Library | Client":
         from harken import Library
 
         return Library()
-    from harken_client import Client
-
-    return Client(server)
+    return connect(server)
 
 
 def try_options(engine: "Local | Client", options: "Options", flags: DecodingFlags) -> None:
@@ -99,3 +100,6 @@ def try_options(engine: "Local | Client", options: "Options", flags: DecodingFla
         list(engine.stream([], options.model_copy(update={"adapt": "off"})))
     except InputError as error:
         raise flags.blamed(error) from None
+    except HarkenError as error:
+        if not getattr(error, "busy", False):  # A batch waits for its turn.
+            raise

@@ -24,7 +24,7 @@ from harken.api.wire import from_proto
 from harken.audio.pcm import Chunk
 from harken.audio.sources import Source
 from harken_client.aio_library import AsyncLibraryCalls
-from harken_client.connection import ServerError, channel_options, harken_errors
+from harken_client.connection import PathName, ServerError, harken_errors, open_channel
 from harken_client.requests import (
     Request,
     Upload,
@@ -43,8 +43,16 @@ Result = TypeVar("Result")
 class AsyncClient(AsyncLibraryCalls):
     """A connection to the server at HOST:PORT. Make it on the event loop that will use it."""
 
-    def __init__(self, address: str) -> None:
-        self._channel = grpc.aio.insecure_channel(address, channel_options(address))
+    def __init__(
+        self,
+        address: str,
+        *,
+        token: str | None = None,
+        ca: PathName | None = None,
+        certificate: PathName | None = None,
+        key: PathName | None = None,
+    ) -> None:
+        self._channel = open_channel(grpc.aio, address, token, ca, certificate, key)
         self._stub = RecognizerStub(self._channel)
         super().__init__(address, self._channel)
 

@@ -1,8 +1,11 @@
 """Many recordings at once."""
 
+import time
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from itertools import islice
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from harken.api.errors import AudioError, HarkenError, InputError
@@ -14,6 +17,7 @@ from harken.service.workers import cores
 from harken_client.inputs import Recording
 from harken_client.meter import Meter, Progress
 from harken_client.outputs import OutputFolder, Target, version_of
+from harken_client.retries import Retries
 from harken_client.speakers import Group, group_by_speaker, remembers
 
 _AHEAD = 32
@@ -65,7 +69,7 @@ class Batch:
         self._groups = group_by_speaker(recordings, options or Options())
         self._meter = Meter(recordings)
         self._targets: list[Target | None] = []
-        self._stopped = False
+        self._stopped, self._retries = False, Retries()
 
     def __iter__(self) -> Iterator[Outcome]:
         pool = ThreadPoolExecutor(self._jobs, thread_name_prefix="harken-batch")
@@ -146,6 +150,24 @@ class Batch:
         yield from held
 
     def _transcribe(self, due: list[int], options: Options) -> Iterator[Transcript | AudioError]:
+        """A new try begins with the first recording, since the others need what it taught."""
+        again = all(Path(self._recordings[index].audio).is_file() for index in due)
+        given, since, tries = 0, time.monotonic(), Counter[bool]()
+        while True:
+            try:
+                for result in islice(self._attempt(due, options), given, None):
+                    given, self._retries.hopeless = given + 1, False
+                    yield result
+                return
+            except HarkenError as error:
+                busy = getattr(error, "busy", False)
+                pause = self._retries.pause(error, tries[busy], since, not remembers(options))
+                if pause is None or not again or self._stopped:
+                    raise
+                tries[busy] += 1
+            time.sleep(pause)
+
+    def _attempt(self, due: list[int], options: Options) -> Iterator[Transcript | AudioError]:
         if len(due) > 1:
             yield from self._engine.transcribe_many(self._sources(due), options)
         else:

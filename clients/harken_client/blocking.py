@@ -16,7 +16,7 @@ from harken.api.wire import from_proto
 from harken.audio.pcm import Chunk
 from harken.audio.sources import Source
 from harken_client.blocking_library import LibraryCalls
-from harken_client.connection import channel_options, harken_errors
+from harken_client.connection import PathName, harken_errors, open_channel
 from harken_client.requests import (
     Request,
     Upload,
@@ -35,8 +35,17 @@ Result = TypeVar("Result")
 class Client(LibraryCalls):
     """A connection to the server at HOST:PORT. Threads may share it."""
 
-    def __init__(self, address: str) -> None:
-        self._channel = grpc.insecure_channel(address, channel_options(address))
+    def __init__(
+        self,
+        address: str,
+        *,
+        token: str | None = None,
+        ca: PathName | None = None,
+        certificate: PathName | None = None,
+        key: PathName | None = None,
+    ) -> None:
+        """It uses TLS for tls://HOST:PORT, with a `ca` to trust, or with a `certificate`."""
+        self._channel = open_channel(grpc, address, token, ca, certificate, key)
         self._stub = RecognizerStub(self._channel)
         super().__init__(address, self._channel)
 

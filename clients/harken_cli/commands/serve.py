@@ -1,35 +1,83 @@
 """`harken serve`."""
 
-from typing import Annotated
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from harken_cli.engine import load
 from harken_cli.flags import ModelFlags
 from harken_cli.groups import with_groups
+from harken_cli.terminal import steps
+
+if TYPE_CHECKING:
+    from harken.service.server import Running
 
 
 @with_groups
 def serve(
     model: ModelFlags,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Settings in TOML. Flags overrule them.")
+    ] = None,
     host: Annotated[
-        str, typer.Option(help="The address to listen on. Calls are not authenticated.")
-    ] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 50051,
+        str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")
+    ] = None,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="0 takes any free port.", show_default="50051"),
+    ] = None,
     workers: Annotated[
         int | None, typer.Option(min=1, help="Decoding threads.", show_default="one for each core")
     ] = None,
+    wyoming_port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="Also serve Home Assistant, on this port.")
+    ] = None,
+    metrics_port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="Also serve Prometheus, on this port.")
+    ] = None,
+    allow_unauthenticated: Annotated[
+        bool,
+        typer.Option("--allow-unauthenticated", help="Listen beyond loopback with no credentials."),
+    ] = False,
 ) -> None:
-    """Serve speech recognition over gRPC, until SIGINT or SIGTERM."""
-    recognizer = load(model, ready=True)
+    """Serve speech recognition, until SIGINT or SIGTERM."""
     import asyncio
 
-    from harken import Library
-    from harken.service import server
+    from harken import Library, Recognizer, cache
+    from harken.service import logs, server
+    from harken.service.config import load_config
 
-    with Library() as library:
-        asyncio.run(server.serve(recognizer, library, host, port, workers, _announce))
+    flags = _model_settings(model) | {"host": host, "port": port, "workers": workers}
+    flags["allow_unauthenticated"] = allow_unauthenticated or None
+    for name, number in (("wyoming", wyoming_port), ("metrics", metrics_port)):
+        flags[name] = None if number is None else {"port": number}
+    settings = load_config(
+        config, {key: value for key, value in flags.items() if value is not None}
+    )
+    loading = {
+        name: getattr(settings, name) for name in ("lm", "lexicon", "search", "rescore", "device")
+    }
+    with Library(settings.store) as library:
+        library.speakers()  # A store that is out of reach fails now, and not in the first call.
+        with steps() as show, cache.reporting(show):
+            recognizer = Recognizer(settings.model, store=settings.store, progress=show, **loading)
+            recognizer._prepare()
+        # A stream needs the GIL after each kernel, even while another thread compiles a grammar.
+        sys.setswitchinterval(0.0005)
+        with logs.structured():
+            asyncio.run(server.serve(recognizer, library, settings, _announce))
 
 
-def _announce(address: str) -> None:
-    print(f"Listening on {address}")
+def _model_settings(model: ModelFlags) -> dict[str, Any]:
+    search = model.search().model_dump(exclude_none=True)
+    given = {name: value for name, value in asdict(model).items() if name not in search}
+    paths = {name: value.absolute() for name, value in given.items() if isinstance(value, Path)}
+    return given | paths | {"search": search, "rescore": model.rescore or None}
+
+
+def _announce(running: "Running") -> None:
+    print(f"Listening on {running.address}")
+    for name, address in running.others.items():
+        print(f"{name.capitalize()} on {address}")

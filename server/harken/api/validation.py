@@ -17,10 +17,14 @@ def validated(
     try:
         return kind.model_validate(values)
     except ValidationError as error:
-        problems = [
-            f"{label([str(part) for part in problem['loc']])}: {problem['msg']}"
-            if problem["loc"]
-            else problem["msg"].removeprefix("Value error, ")
-            for problem in error.errors()
-        ]
-        raise InputError("; ".join(problems)) from None
+        raise explained(error, label) from None
+
+
+def explained(error: ValidationError, label: Callable[[list[str]], str]) -> InputError:
+    problems = [
+        f"{label([str(part) for part in problem['loc']])}: {problem['msg']}"
+        if problem["loc"]
+        else problem["msg"].removeprefix("Value error, ")
+        for problem in error.errors()
+    ]
+    return InputError("; ".join(problems))

@@ -66,13 +66,19 @@ class Track:
 
 
 @contextmanager
-def open_track(file: BinaryIO, name: str) -> Iterator[Track]:
-    """The file must be seekable. Nothing in it can make FFmpeg open another file or a URL."""
+def open_track(file: BinaryIO, name: str, *, live: bool = False) -> Iterator[Track]:
+    """Nothing in the file can make FFmpeg open another file or a URL.
+
+    It must be seekable, unless it is `live`: then FFmpeg reads as little ahead as it can.
+    """
+    options = {"format_whitelist": _DEMUXERS, "protocol_whitelist": "none"}
+    if live:
+        options |= {"probesize": "2048", "analyzeduration": "1"}
     with _explained(name, "not audio in a known format"):
         container = av.open(
             _Nameless(file),
             "r",
-            container_options={"format_whitelist": _DEMUXERS, "protocol_whitelist": "none"},
+            container_options=options,
             io_open=_refuse,
             metadata_errors="ignore",
         )

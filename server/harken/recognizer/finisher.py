@@ -5,16 +5,14 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from contextvars import ContextVar
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, NamedTuple
 
 from harken.api.options import Seconds
 from harken.api.results import Segment
 from harken.learning.evidence import Evidence
+from harken.recognizer.cancelling import CALLER_GONE, stop_if_cancelled
 
-CALLER_GONE: ContextVar[Future[None] | None] = ContextVar("caller_gone", default=None)
-"""Once it is done, waiting for a second pass on this thread raises `CancelledError`."""
 _BACKLOG = 4
 """Jobs that a live stream may have waiting before it stops taking audio."""
 
@@ -119,8 +117,7 @@ class Finisher:
             gone = CALLER_GONE.get()
             awaited: list[Future[Any]] = [answer, gone] if gone else [answer]
             wait(awaited, max(0, deadline - time.monotonic()), FIRST_COMPLETED)
-            if gone and gone.done():
-                raise CancelledError
+            stop_if_cancelled()
         if answer.done():
             return answer.result()
         if not block and time.monotonic() < deadline:

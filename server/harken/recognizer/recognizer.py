@@ -163,7 +163,11 @@ class Recognizer:
 
     def _waits(self, options: Options) -> bool:
         """Whether a call with these options can block for long."""
-        return options.adapt == "two-pass" or bool(self._passes.for_options(options))
+        stores = options.speaker and options.adapt != "off" and options.remember
+        return bool(stores or options.adapt == "two-pass" or self._passes.for_options(options))
+
+    def _punctuates(self, options: Options) -> bool:
+        return bool((loaded := self._passes.for_options(options)) and not loaded.second.readings)
 
     def _prepare(self) -> None:
         """Load now what the first grammar, lesson or adaptation would otherwise wait for."""

@@ -9,6 +9,7 @@ from harken.acoustic.contract import AcousticModel
 from harken.api.options import Endpointing
 from harken.arrays import Floats, Records
 from harken.features.frontend import Block
+from harken.recognizer.cancelling import stop_if_cancelled
 from harken.recognizer.task import Task
 from harken.search.background import FIT
 from harken.search.endpoint import CommandEndpointer, Endpoint, Endpointer
@@ -48,6 +49,7 @@ def decode_again(
 
 def _advance(decoder: Decoder, features: Floats, fit: Records) -> None:
     for start in range(0, len(features), BLOCK_FRAMES):
+        stop_if_cancelled()
         block = features[start : start + BLOCK_FRAMES]
         fit[start : start + len(block)] = decoder.advance(block)
 

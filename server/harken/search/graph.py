@@ -52,15 +52,23 @@ class _Links(NamedTuple):
 
     def distinct(self) -> "_Links":
         """Sorted by source, with the best of any parallel arcs."""
-        key = self.source << 32 | self.target
+        key = self.source.astype(np.int64) << 32 | self.target
         order = np.argsort(key)
-        starts = np.flatnonzero(np.diff(key[order], prepend=-1))
+        key.sort()
+        starts = np.flatnonzero(np.append(True, key[1:] != key[:-1])[: len(key)])
+        del key
         best = np.maximum.reduceat(self.weight[order], starts)
         return self.take(order[starts])._replace(weight=best)
 
 
 def _joined(parts: list[_Links]) -> _Links:
-    return _Links(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    """It empties the list, and keeps to 32 bits: a split-merge model has tens of millions."""
+    columns = zip(*parts, strict=True)
+    source, target, weight = (
+        np.concatenate(one, dtype=kind) for one, kind in zip(columns, "iif", strict=True)
+    )
+    parts.clear()
+    return _Links(source, target, weight)
 
 
 class _Nodes(NamedTuple):
@@ -97,7 +105,7 @@ def _expand_hmms(tree: Tree, hmms: Hmms) -> tuple[_Nodes, _Links]:
         np.maximum.at(high, group, beyond[1])
         loop = hmms.transitions[topology[one], k, k].astype(np.float32)
         parts.append(_Nodes(pdfs[one, k], loop, low, high, np.where(cyclic[one], -1, k)))
-        states.append(np.where(pdfs[:, k] < 0, -1, total + group))
+        states.append(np.where(pdfs[:, k] < 0, -1, total + group).astype(np.int32))
         total += len(one)
 
     links = []
@@ -120,8 +128,8 @@ def _scramble(high: Ints, low: Floats) -> Ints:
 
 def _merge_suffixes(nodes: _Nodes, links: _Links) -> _Links:
     """Keep one of any states with the same pdf, self-loop and arcs, from last states to first."""
-    kept = np.arange(len(nodes.pdf))
-    rank = nodes.rank[links.source]
+    kept = np.arange(len(nodes.pdf), dtype=np.int32)
+    rank = nodes.rank.astype(np.int16)[links.source]
     for k in range(nodes.rank.max(), -1, -1):
         some = links.take(rank == k)
         starts = np.flatnonzero(np.diff(some.source, prepend=-1))
@@ -145,7 +153,9 @@ def build_graph(lexicon: Lexicon, phones: Phones, fillers: bool = True) -> Graph
     nodes = _Nodes(*(np.append(column, column[phones.silence]) for column in nodes))
     openings = phones.silence * phones.size + np.unique(phones.context)
     source, label, target = tree.labels
-    labels = np.concatenate([np.zeros(len(links.source) + len(openings), np.int64), label])
+    labels = np.concatenate(
+        [np.zeros(len(links.source) + len(openings), np.int32), label], dtype=np.int32
+    )
     links = _joined(
         [
             links,
@@ -165,18 +175,21 @@ def build_graph(lexicon: Lexicon, phones: Phones, fillers: bool = True) -> Graph
     which, onward = expand(offsets(links.source, start + 1), into.target)
     weight = into.weight[which] + links.weight[onward]
     links = _joined([links.take(direct), _Links(into.source[which], links.target[onward], weight)])
-    return _lay_out(nodes, links, labels[np.concatenate([direct, onward])], junctions)
+    labels = labels[np.concatenate([direct, onward])]
+    del order, direct, into, which, onward, weight
+    return _lay_out(nodes, links, labels, junctions)
 
 
 def _lay_out(nodes: _Nodes, links: _Links, labels: Ints, junctions: int) -> Graph:
     """Write the nodes in the order of their pronunciations, so that a path's nodes lie close."""
     has_span = nodes.low < nodes.high
     keys, span = np.unique((nodes.low << 32 | nodes.high)[has_span], return_inverse=True)
-    spans = np.full(len(has_span), NO_SPAN)
+    spans = np.full(len(has_span), NO_SPAN, np.int32)
     spans[has_span] = span
     # Renumber so that the spans which are asked about together, from one node, are neighbours.
     asked = np.concatenate([spans[:junctions], spans[links.target], span])
     order = np.argsort(np.unique(asked[asked >= 0], return_index=True)[1])
+    del asked
     keys, spans[has_span] = keys[order], np.argsort(order)[span]
 
     degree = np.bincount(links.source, minlength=len(spans))
@@ -185,18 +198,20 @@ def _lay_out(nodes: _Nodes, links: _Links, labels: Ints, junctions: int) -> Grap
     used = np.flatnonzero(is_used)
     used = used[np.argsort(nodes.low[used], kind="stable")]
     ends = np.cumsum(degree[used] + 1)
-    head = np.full(len(spans), -1)
+    head = np.full(len(spans), -1, np.int32)
     head[used] = ends - degree[used] - 1
 
     arcs = np.zeros(ends[-1], ARC)
     heads = (ends, nodes.loop[used], np.maximum(nodes.pdf[used], 0), spans[used])
     order = np.argsort(head[links.source], kind="stable")
     (source, target, weight), labels = links.take(order), labels[order]
-    kinds = [target < junctions, nodes.pdf[target] < 0]
+    del order
+    pdf = nodes.pdf.astype(np.int32)[target]
+    kinds = [target < junctions, pdf < 0]
     bodies = (
         np.where(kinds[0], target, head[target]),
         weight,
-        np.select(kinds, [JUNCTION, LABEL], nodes.pdf[target]),
+        np.select(kinds, [JUNCTION, LABEL], pdf),
         np.select(
             [*kinds, spans[target] == spans[source]], [NO_SPAN, labels, NO_SPAN], spans[target]
         ),

@@ -1,26 +1,38 @@
-"""What the calls of both services share: audio from a request, and errors as statuses."""
+"""Puts gRPC methods behind the gate.
 
-import logging
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
-from typing import Any, NoReturn
+Every method is registered as a two-way stream, which is the same on the wire. So a caller is
+checked before any of its messages is read, and no read or write can wait for ever.
+"""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import aclosing
+from typing import Any, NamedTuple
 
 import grpc
+from google.protobuf.descriptor import MethodDescriptor
+from google.protobuf.message import DecodeError, Message
+from google.protobuf.message_factory import GetMessageClass
 
-from harken.api.errors import AudioError, HarkenError, InputError
+from harken.api.errors import InputError
 from harken.api.options import AudioFormat
 from harken.api.v1 import recognizer_pb2 as pb
 from harken.api.wire import ERROR_TRAILER, from_proto
 from harken.audio.sources import RawAudio, Source
-from harken.store import StoreError
+from harken.service.gate import Call, Gate, Refusal, bearer
 
-Context = grpc.aio.ServicerContext[Any, Any]
+_Context = grpc.aio.ServicerContext[Any, Any]
+_LONGEST_MESSAGE = 1000
+"""Characters of a status. Clients refuse a trailer of more than 8 kB, with its escapes."""
 
-_STORE_FAILED = (
-    "the server cannot read or write its store of words and profiles; its log has the cause"
-)
 
-log = logging.getLogger(__name__)
+class Service(NamedTuple):
+    descriptor: Any
+    servicer: object
+    """Its methods take a request, or an iterator of them, and a `Call`."""
+    decoding: tuple[str, ...] = ()
+    """The methods that count as streams."""
+    writing: tuple[str, ...] = ()
+    """Those that need the right to write."""
 
 
 def source_of(
@@ -31,20 +43,60 @@ def source_of(
     return request.audio
 
 
-@asynccontextmanager
-async def statuses(context: Context) -> AsyncIterator[None]:
-    """Tell callers of their own mistakes. Anything else may name paths, so it goes to the log."""
+def handlers(service: Service, gate: Gate) -> grpc.GenericRpcHandler:
+    table: dict[str, Any] = {
+        method.name: grpc.stream_stream_rpc_method_handler(_guarded(service, method, gate))
+        for method in service.descriptor.methods
+    }
+    return grpc.method_handlers_generic_handler(service.descriptor.full_name, table)
+
+
+def _guarded(service: Service, method: MethodDescriptor, gate: Gate) -> Callable[..., Any]:
+    async def handle(_: object, context: _Context) -> None:
+        metadata = {key: str(value) for key, value in context.invocation_metadata() or ()}
+        secret = bearer(metadata.get("authorization", "")) or metadata.get("x-goog-api-key", "")
+        decodes = method.name in service.decoding
+        try:
+            async with gate.call(method.full_name, context.peer(), secret, decodes=decodes) as call:
+                if method.name in service.writing:
+                    call.require_write(method.name)
+                await _answer(getattr(service.servicer, method.name), method, context, call)
+        except Refusal as refusal:
+            trailers = ((ERROR_TRAILER, refusal.kind),) if refusal.kind else ()
+            message = (
+                str(refusal).encode(errors="replace")[:_LONGEST_MESSAGE].decode(errors="ignore")
+            )
+            context.set_code(refusal.code)
+            context.set_details(message)
+            context.set_trailing_metadata(trailers)
+
+    return handle
+
+
+async def _answer(
+    function: Callable[..., Any], method: MethodDescriptor, context: _Context, call: Call
+) -> None:
+    requests: Any = _requests(GetMessageClass(method.input_type), context, call.gate)
+    if not method.client_streaming and (requests := await anext(requests, None)) is None:
+        raise InputError("the call has no request")
+    if not method.server_streaming:
+        await _write(await function(requests, call), context, call.gate)
+        return
+    async with aclosing(function(requests, call)) as responses:
+        async for response in responses:
+            await _write(response, context, call.gate)
+
+
+async def _requests(kind: type[Message], context: _Context, gate: Gate) -> AsyncIterator[Message]:
+    while (data := await gate.patiently(context.read())) is not grpc.aio.EOF:
+        try:
+            yield kind.FromString(data)
+        except DecodeError:
+            raise InputError(f"a message is not a valid {kind.DESCRIPTOR.full_name}") from None
+
+
+async def _write(response: Message, context: _Context, gate: Gate) -> None:
     try:
-        yield
-    except (AudioError, InputError) as error:
-        await _abort(context, grpc.StatusCode.INVALID_ARGUMENT, error)
-    except StoreError as error:
-        log.error("The store failed: %s", error)
-        await _abort(context, grpc.StatusCode.FAILED_PRECONDITION, StoreError(_STORE_FAILED))
-    except Exception:
-        log.exception("A call failed")
-        await context.abort(grpc.StatusCode.INTERNAL, "the server failed; its log has the cause")
-
-
-async def _abort(context: Context, code: grpc.StatusCode, error: HarkenError) -> NoReturn:
-    await context.abort(code, str(error), ((ERROR_TRAILER, type(error).__name__),))
+        await gate.patiently(context.write(response.SerializeToString()), reading=False)
+    except grpc.aio.BaseError:
+        raise ConnectionError from None

@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import Any
 
 from harken.api.streaming import Update
+from harken.service.gate import Draining
 from harken.service.session import Session
 from harken.service.workers import Job, Workers
 
@@ -87,6 +88,8 @@ class Pump:
                         self._running = False
                         return
                     item = self._audio.popleft()
+                if isinstance(item, Draining):
+                    self._tell(self._updates.put_nowait, self._session.finish())
                 if isinstance(item, BaseException):
                     raise item
                 if item is None:

@@ -1,86 +1,179 @@
-"""Starts and stops the server, with standard health and reflection."""
+"""Starts the listeners, and drains them."""
 
 import asyncio
+import functools
+import logging
 import signal
-import socket
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, closing
+from contextlib import AsyncExitStack, asynccontextmanager, closing
+from importlib import import_module
+from typing import Any, NamedTuple
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection
+from grpc_reflection.v1alpha import reflection, reflection_pb2
 
 from harken.api.errors import InputError
-from harken.api.options import Seconds
-from harken.api.v1 import recognizer_pb2, recognizer_pb2_grpc
-from harken.api.wire import MAX_MESSAGE
 from harken.library import Library
 from harken.recognizer import Recognizer
+from harken.service import sockets
+from harken.service.calls import Service, handlers
+from harken.service.config import Config, is_loopback
+from harken.service.decoding import Decoding
+from harken.service.gate import Gate
 from harken.service.recognition import Recognition
 from harken.service.teaching import Teaching
-from harken.service.workers import Workers
+from harken.service.workers import Workers, cores
 
-SERVICES = [one.full_name for one in recognizer_pb2.DESCRIPTOR.services_by_name.values()]
-GRACE: Seconds = 5
-"""How long open calls may go on after the server is told to stop."""
+_LAST_WORDS_SECONDS = 5
+"""After the drain, for the streams that it cut to be given their results."""
+_GOOGLE = "google.cloud.speech.v1.Speech"
+
+log = logging.getLogger("harken.service")
+
+
+class Running(NamedTuple):
+    address: str
+    others: dict[str, str]
+    """The addresses of `wyoming` and `metrics`, if they are on."""
+    gate: Gate
 
 
 async def serve(
-    recognizer: Recognizer,
-    library: Library,
-    host: str,
-    port: int,
-    workers: int | None,
-    ready: Callable[[str], None],
+    recognizer: Recognizer, library: Library, config: Config, ready: Callable[[Running], None]
 ) -> None:
-    """Serve until SIGINT or SIGTERM. Calls `ready` with the address once it takes calls."""
+    """Serve until SIGINT or SIGTERM. A second one ends the drain at once."""
     stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    async with listening(recognizer, library, host, port, workers) as address:
-        ready(address)
+    async with listening(recognizer, library, config) as running:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(
+                number, lambda: running.gate.close() if stop.is_set() else stop.set()
+            )
+        ready(running)
         await stop.wait()
+        log.info("draining", extra={"facts": {"streams": running.gate.streams}})
 
 
 @asynccontextmanager
 async def listening(
-    recognizer: Recognizer, library: Library, host: str, port: int, workers: int | None
-) -> AsyncIterator[str]:
-    """Serve within the block, which is given the address. Port 0 takes any free port.
-
-    The recognizer and the library must have the same store.
-    """
-    server = grpc.aio.server(
-        options=[
-            # By default, a second server on the port would silently take some of the calls.
-            ("grpc.so_reuseport", 0),
-            ("grpc.max_receive_message_length", MAX_MESSAGE),
-        ]
-    )
-    address = _bind(server, host.strip("[]"), port)
-    with closing(Workers(workers or recognizer._streams)) as pool:
-        recognizer_pb2_grpc.add_RecognizerServicer_to_server(Recognition(recognizer, pool), server)
-        recognizer_pb2_grpc.add_LibraryServicer_to_server(Teaching(recognizer, library), server)
-        status = health.aio.HealthServicer()
-        for name in SERVICES:
-            await status.set(name, health_pb2.HealthCheckResponse.SERVING)
-        health_pb2_grpc.add_HealthServicer_to_server(status, server)
-        names = [*SERVICES, health.SERVICE_NAME, reflection.SERVICE_NAME]
-        reflection.enable_server_reflection(names, server)
+    recognizer: Recognizer, library: Library, config: Config
+) -> AsyncIterator[Running]:
+    """Serve within the block. The recognizer and the library must have the same store."""
+    workers = config.workers or recognizer._streams or cores()
+    gate, others, doors = Gate(config, config.workers or cores()), {}, []
+    async with AsyncExitStack() as stack:
+        decoding = Decoding(recognizer, stack.enter_context(closing(Workers(workers))))
+        for name, listener, tls, make in (
+            ("wyoming", config.wyoming, config.tls if config.wyoming_tls else None, _wyoming),
+            ("metrics", config.metrics, config.tls, _metrics),
+        ):
+            if listener:
+                accepting = sockets.accepting(listener, tls, gate, make(decoding, config, gate))
+                door, others[name] = await stack.enter_async_context(accepting)
+                doors.append(door)
+        server, status = _grpc_server(config, gate), health.aio.HealthServicer()
+        services = [Recognition(decoding).service(), Teaching(decoding, library).service()]
+        services += _google(decoding, config, server)
+        for service in services:
+            await status.set(service.descriptor.full_name, health_pb2.HealthCheckResponse.SERVING)
+        health_pb2_grpc.add_HealthServicer_to_server(status, server)  # Probes have no token.
+        server.add_generic_rpc_handlers([handlers(one, gate) for one in _reflected(services)])
+        address = _bind(server, config)
         await server.start()
         try:
-            yield address
+            yield Running(address, others, gate)
         finally:
             await status.enter_graceful_shutdown()
-            await server.stop(GRACE)
+            await _drain(server, doors[:1] if config.wyoming else [], gate, config.drain_seconds)
 
 
-def _bind(server: grpc.aio.Server, host: str, port: int) -> str:
-    family, name = (socket.AF_INET6, f"[{host}]") if ":" in host else (socket.AF_INET, host)
+async def _drain(
+    server: grpc.aio.Server, doors: list[asyncio.Server], gate: Gate, seconds: float
+) -> None:
+    loop = asyncio.get_running_loop()
+    for door in doors:
+        door.close()
+    deadline, cut = (
+        loop.time() + seconds + _LAST_WORDS_SECONDS,
+        loop.call_later(seconds, gate.close),
+    )
+    stopping = asyncio.create_task(server.stop(seconds + _LAST_WORDS_SECONDS))
+    while gate.streams and loop.time() < deadline:
+        await asyncio.sleep(0.02)
+    # What is left decodes nothing: a watcher of the health service would stay for ever.
+    await asyncio.gather(stopping, server.stop(min(1, max(0, deadline - loop.time()))))
+    cut.cancel()
+
+
+def _grpc_server(config: Config, gate: Gate) -> grpc.aio.Server:
+    idle_ms = min(round(1000 * config.limits.idle_seconds), 1 << 29)
+    options = {
+        "grpc.so_reuseport": 0,  # Or a second server on the port would take some of the calls.
+        "grpc.max_receive_message_length": config.limits.message_bytes,
+        # A window that grew with the link would let a fast sender fill memory with early audio.
+        "grpc.http2.bdp_probe": 0,
+        "grpc.http2.lookahead_bytes": 1 << 18,
+        "grpc.server_handshake_timeout_ms": max(idle_ms, 5000),
+        "grpc.max_connection_idle_ms": max(2 * idle_ms, 60_000),
+        "grpc.keepalive_time_ms": 60_000,
+    }
+    calls = 8 * gate.capacity + 256
+    return grpc.aio.server(options=list(options.items()), maximum_concurrent_rpcs=calls)
+
+
+def _bind(server: grpc.aio.Server, config: Config) -> str:
+    sockets.bound(config.host, config.port).close()  # gRPC does not say why it cannot bind.
+    address = sockets.address_of(config.host, config.port)
+    if config.tokens and not config.tls and not is_loopback(config.host):
+        log.warning("Tokens will cross the network in clear, unless a proxy provides TLS")
     try:
-        # gRPC does not say why it cannot bind, so try with a plain socket first.
-        socket.create_server((host, port), family=family).close()
-        return f"{name}:{server.add_insecure_port(f'{name}:{port}')}"
-    except (OSError, RuntimeError) as error:
-        cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
-        raise InputError(f"cannot listen on {name}:{port}: {cause}") from None
+        if config.tls:
+            port = server.add_secure_port(address, sockets.grpc_credentials(config.tls))
+        else:
+            port = server.add_insecure_port(address)
+    except RuntimeError:
+        raise InputError(f"cannot listen on {address}") from None
+    return sockets.address_of(config.host, port)
+
+
+def _reflected(services: list[Service]) -> list[Service]:
+    descriptor = reflection_pb2.DESCRIPTOR.services_by_name["ServerReflection"]
+    names = [
+        *(one.descriptor.full_name for one in services),
+        health.SERVICE_NAME,
+        descriptor.full_name,
+    ]
+    return [*services, Service(descriptor, reflection.aio.ReflectionServicer(names))]
+
+
+def _google(decoding: Decoding, config: Config, server: grpc.aio.Server) -> list[Service]:
+    try:
+        import_module("google.cloud.speech_v1")
+    except ImportError:
+
+        async def absent(_: object, context: Any) -> None:
+            hint = "this server lacks the extra `google`: pip install 'harken[google]'"
+            await context.abort(grpc.StatusCode.UNIMPLEMENTED, hint)
+
+        table: dict[str, Any] = dict.fromkeys(
+            ("Recognize", "StreamingRecognize"), grpc.stream_stream_rpc_method_handler(absent)
+        )
+        server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(_GOOGLE, table)])
+        return []
+    from harken.service.google.speech import Speech
+
+    return [Speech(decoding, config).service()]
+
+
+def _wyoming(decoding: Decoding, config: Config, gate: Gate) -> sockets.Handler:
+    try:
+        import_module("wyoming")
+    except ImportError:
+        raise InputError("wyoming: it needs its extra: pip install 'harken[wyoming]'") from None
+    from harken.service.wyoming import Wyoming
+
+    return Wyoming(decoding, config, gate).converse
+
+
+def _metrics(_: Decoding, __: Config, gate: Gate) -> sockets.Handler:
+    return functools.partial(sockets.serve_metrics, gate)

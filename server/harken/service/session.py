@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from harken.api.options import Options, Seconds
+from harken.api.options import Seconds
 from harken.api.results import Segment, Transcript
 from harken.api.streaming import StreamConfig, Update
 from harken.audio.files import open_audio
@@ -25,6 +25,10 @@ class Session:
         self._told: tuple[str, ...] = ()
         self._next_turn = STEP
         self.awaited = self._stream._awaited
+
+    @property
+    def duration(self) -> Seconds:
+        return self._stream.duration
 
     def opening(self) -> Update | None:
         """The update that comes before any audio, if there is something to tell."""
@@ -49,15 +53,12 @@ class Session:
     def finish(self) -> Update:
         return Update(segments=tuple(self._stream.finish()), duration=self._stream.duration)
 
-
-def transcribe(recognizer: Recognizer, source: Source, options: Options) -> Job[Transcript]:
-    """`Recognizer.transcribe`, in steps."""
-    segments: list[Segment] = []
-    with open_audio(source) as audio:
-        session = Session(recognizer, StreamConfig.for_file(audio.format, options))
-        for chunk in audio:
-            if update := (yield from session.feed(chunk)):
-                segments += update.segments
-    last, opening = session.finish(), session.opening()
-    guessed = opening.guessed if opening else ()
-    return Transcript.of([*segments, *last.segments], last.duration, guessed)
+    def transcribe(self, source: Source) -> Job[Transcript]:
+        """`Recognizer.transcribe`, in steps, for a file in the session's format."""
+        segments: list[Segment] = []
+        with open_audio(source) as audio:
+            for chunk in audio:
+                if update := (yield from self.feed(chunk)):
+                    segments += update.segments
+        last = self.finish()
+        return Transcript.of([*segments, *last.segments], last.duration, self._stream.guessed)

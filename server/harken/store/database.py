@@ -38,7 +38,10 @@ class Database:
         try:
             self._engine = engines.make_engine(url)
         except ImportError as error:
-            raise StoreError(f"{self._name}: the driver is not installed: {error}") from None
+            remedy = "for PostgreSQL, pip install 'harken[postgres]'"
+            raise StoreError(
+                f"{self._name}: the driver is not installed: {error}; {remedy}"
+            ) from None
         except (sa.exc.SQLAlchemyError, ValueError) as error:
             raise self._failure(error) from None
 

@@ -49,6 +49,8 @@ def make_engine(url: sa.URL) -> sa.Engine:
         sa.event.listen(engine, "connect", _configure_sqlite)
         return engine
     if backend == "postgresql":
+        if url.drivername == "postgresql":  # The extra brings psycopg 3.
+            url = url.set(drivername="postgresql+psycopg")
         url = url.set(query={"connect_timeout": str(_CONNECT_SECONDS), **url.query})
         # A writer that has waited for the lock must see what the one before it committed.
         return sa.create_engine(url, pool_pre_ping=True, isolation_level="READ COMMITTED")

@@ -19,6 +19,7 @@ _creating = threading.Lock()
 
 def locate(location: str | os.PathLike[str] | None) -> Path | str:
     """The SQLite file that a folder or a plain SQLite URL means. Any other URL stays as it is."""
+    location = location or os.environ.get("HARKEN_STORE")
     if isinstance(location, str) and _URL.match(location):
         plain = _FILE_URL.fullmatch(location)
         return Path(plain[1]).absolute() if plain else location

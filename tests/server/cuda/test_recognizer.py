@@ -9,12 +9,11 @@ import pytest
 
 from emulation import any_gpu, emulated, has_gpu
 from emulation.scenario import sites
-from harken import DeviceError, Library, Options, Recognizer
+from harken import DeviceError, Options, Recognizer
 from harken.search.cuda import batcher
-from harken.service.server import listening
 from harken_client import AsyncClient, Batch, Recording
 from listening import SAMPLES, run, text
-from processes import harken
+from processes import harken, in_process
 from support import CLIP, CLIP_TEXT, need_tool, rows
 from trainings import small_model
 
@@ -91,7 +90,7 @@ def test_a_server_and_a_batch_gather_their_streams(monkeypatch):
 
     async def served():
         async with (
-            listening(recognizer, Library(), "127.0.0.1", 0, None) as address,
+            in_process(recognizer, workers=None) as (address, *_),
             AsyncClient(address) as client,
         ):
             assert (await client.info()).device == "cuda"

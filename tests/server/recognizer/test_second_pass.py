@@ -6,13 +6,13 @@ import threading
 import numpy as np
 import pytest
 
-from harken import InputError, Library, ModelError, Options, Recognizer
+from harken import InputError, ModelError, Options, Recognizer
 from harken.recognizer.loops import find_loops
 from harken.search.deviations import best_together
-from harken.service.server import listening
 from harken_client import AsyncClient, Batch, OutputFolder, Recording
 from listening import SAMPLES, hiss, run, say, text, wav
 from passes import scripted
+from processes import in_process
 from support import CLIP, CLIP_TEXT
 
 WRITTEN = "The weather will be cold in the morning, and warm in the afternoon."
@@ -201,7 +201,7 @@ def test_a_server_pushes_the_result_to_a_quiet_client_and_holds_up_no_other(writ
             await done.wait()
 
         async with (
-            listening(recognizer, Library(), "127.0.0.1", 0, 1) as address,
+            in_process(recognizer, workers=1) as (address, *_),
             AsyncClient(address) as client,
             asyncio.timeout(120),
         ):

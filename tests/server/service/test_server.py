@@ -14,12 +14,11 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
 )
 
-from harken import Library, Options, Stream, Transcript
+from harken import Options, Stream, Transcript
 from harken.api.v1 import recognizer_pb2 as pb
 from harken.api.v1.recognizer_pb2_grpc import RecognizerStub
 from harken.api.wire import from_proto
-from harken.service.server import listening
-from processes import harken, serving
+from processes import harken, in_process, serving
 from signals import WITHOUT_SPEECH, clip_samples, wav
 from support import CLIP, CLIP_TEXT
 
@@ -174,7 +173,7 @@ def test_guesses_come_before_any_audio(stub):
 @asynccontextmanager
 async def one_worker(recognizer):
     async with (
-        listening(recognizer, Library(), "127.0.0.1", 0, workers=1) as address,
+        in_process(recognizer, workers=1) as (address, *_),
         grpc.aio.insecure_channel(address, DIRECT) as channel,
     ):
         yield RecognizerStub(channel)

@@ -1,0 +1,33 @@
+"""What Prometheus can read."""
+
+from collections.abc import Callable
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+_DELAYS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2.5, 5, 10)
+
+
+class Metrics:
+    def __init__(self, capacity: int, streams: Callable[[], int]) -> None:
+        registry = self.registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        Gauge("harken_streams", "Calls that are decoding", registry=registry).set_function(streams)
+        Gauge("harken_streams_limit", "The most at a time", registry=registry).set(capacity)
+        self._calls = Counter(
+            "harken_calls", "Ended calls", ["method", "status"], registry=registry
+        )
+        self._seconds = Counter(
+            "harken_call_seconds", "Their length", ["method"], registry=registry
+        )
+        self._audio = Counter("harken_audio_seconds", "Their audio", ["method"], registry=registry)
+        self.delay = Histogram(
+            "harken_final_delay_seconds",
+            "From the end of a stream's audio to its last result",
+            buckets=_DELAYS,
+            registry=registry,
+        )
+
+    def count(self, method: str, status: str, seconds: float, audio_seconds: float) -> None:
+        self._calls.labels(method, status).inc()
+        self._seconds.labels(method).inc(seconds)
+        self._audio.labels(method).inc(audio_seconds)
