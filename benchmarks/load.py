@@ -7,6 +7,7 @@ python benchmarks/load.py cores MANIFEST      two cores against one, and gRPC ag
 import argparse
 import asyncio
 import itertools
+import os
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ from collections.abc import AsyncIterator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
@@ -30,7 +32,9 @@ SECONDS, LATE = 20, 0.3
 @contextmanager
 def server(*flags: str) -> Iterator[tuple[psutil.Process, str]]:
     command = [sys.executable, "-m", "harken_cli", "serve", "--port", "0", *flags]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    variables = {"HARKEN_LIMITS__STREAMS": "1000"} if "--config" not in flags else {}
+    pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with subprocess.Popen(command, env=os.environ | variables, **pipes) as process:
         try:
             assert process.stdout
             yield psutil.Process(process.pid), process.stdout.readline().split()[-1]
@@ -115,15 +119,22 @@ def cores(manifest: Path) -> None:
     list(Batch(recognizer, files[::6]))
     one, two = (timed(Batch(recognizer, files, jobs=jobs), psutil.Process()) for jobs in (1, 2))
     print(f"--jobs 2 against 1: {one[0] / two[0]:.2f}")
-    served = []
+    chunked, served = [], []
     for count in (1, 2):
         with server("--workers", str(count)) as (process, address), Client(address) as client:
             list(client.stream(audio[0]))
             with ThreadPoolExecutor(4) as threads:
                 calls = threads.map(lambda chunks: list(client.stream(chunks)), audio)
-                served.append(timed(calls, process))
-    print(f"--workers 2 against 1: {served[0][0] / served[1][0]:.2f}")
-    print(f"The server's CPU for chunks of 100 ms against files': {served[0][1] / one[1]:.2f}")
+                chunked.append(timed(calls, process))
+                served.append(
+                    timed(
+                        threads.map(lambda one: list(client.stream([b"".join(one)])), audio),
+                        process,
+                    )
+                )
+    for name, runs in (("whole recordings", served), ("chunks of 100 ms", chunked)):
+        print(f"--workers 2 against 1, {name}: {runs[0][0] / runs[1][0]:.2f}")
+    print(f"The server's CPU for chunks of 100 ms against files': {chunked[0][1] / one[1]:.2f}")
 
 
 if __name__ == "__main__":

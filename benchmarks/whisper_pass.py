@@ -22,7 +22,7 @@ from harken.search.confidence import calibrated
 from harken_cli.scoring import words
 from measures import Pairs, area_under_curve, calibration_error, difference, rate, words_right
 
-INVENTED = {"alexa": "Zb'Qwerty", "jarvis": "J4rv1s-X", "view glass": "ViewGlass 2"}
+INVENTED = {"alexa": "Zb'Qwerty", "jarvis": "J4rv1s-X", "viewglass": "ViewGlass 2"}
 
 
 def joined(clips: list[Clip]) -> Clip:

@@ -2,6 +2,7 @@ import pytest
 from hypothesis import settings
 
 import harken
+from databases import running_postgres
 
 settings.register_profile("harken", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("harken")
@@ -19,3 +20,9 @@ def home(tmp_path_factory):
 @pytest.fixture(scope="session")
 def recognizer(home):
     return harken.Recognizer()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with running_postgres() as folder:
+        yield folder

@@ -1,11 +1,17 @@
 """Runs the real `harken` command."""
 
+import asyncio
 import json
 import re
 import socket
 import subprocess
 import sys
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import asynccontextmanager, contextmanager
+
+import grpc
+import pytest
 
 HARKEN = [sys.executable, "-m", "harken_cli"]
 
@@ -66,3 +72,43 @@ async def in_process(recognizer, **settings):
     config = Config.model_validate({"port": 0, "drain_seconds": 0} | settings)
     async with listening(recognizer, Library(), config) as running:
         yield running
+
+
+@contextmanager
+def on_a_thread(recognizer, **settings):
+    """The same, for blocking clients."""
+    running, stop = Future(), Future()
+
+    async def serve():
+        try:
+            async with in_process(recognizer, **settings) as server:
+                running.set_result(server)
+                await asyncio.wrap_future(stop)
+        except Exception as error:
+            running.set_exception(error)
+
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(asyncio.run, serve())
+        try:
+            yield running.result()
+        finally:
+            stop.set_result(None)
+
+
+def eventually(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never came true"
+        time.sleep(0.02)
+    return result
+
+
+def channel_to(address):
+    return grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)])
+
+
+def refusal(call):
+    """The status and message with which a call fails."""
+    with pytest.raises(grpc.RpcError) as caught:
+        list(call())
+    return caught.value.code().name, caught.value.details()

@@ -38,7 +38,7 @@ class Meter:
                 try:
                     yield file
                 finally:
-                    del self._reading[index]
+                    self._reading.pop(index, None)  # A failed try may outlive the next.
                     with suppress(OSError):  # A pipe has no size to count.
                         if file.tell():  # An engine may only note the file, and read it later.
                             self._read.add(index)

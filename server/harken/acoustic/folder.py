@@ -4,7 +4,6 @@ import collections
 import json
 import os
 import zipfile
-import zlib
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -139,8 +138,11 @@ def read_folder(folder: Path) -> ModelFolder:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
                 raise ValueError("it is larger than 4 GiB")
         with np.load(folder / PARAMETERS, allow_pickle=False) as arrays:
-            return ModelFolder(folder, card, dict(arrays), key)
-    except (OSError, ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+            parameters = dict(arrays)
+        if odd := [name for name, one in parameters.items() if not isinstance(one, np.ndarray)]:
+            raise ValueError(f"{odd[0]} is not an array")
+        return ModelFolder(folder, card, parameters, key)
+    except Exception as error:  # NumPy parses each header as Python, which fails in many ways.
         raise ModelError(f"{folder / PARAMETERS}: damaged: {error}") from None
 
 

@@ -16,6 +16,8 @@ LOOK_AHEAD_SECONDS = 15.0
 """How far decoding trails the audio when it need not be live."""
 WARM_UP_SECONDS = 1.0
 """A live stream's first speech waits for this much activity, or for a pause."""
+_KEPT_BLOCKS = 300
+_SMALL_CHANGE = 3.0
 
 
 @brief_kernel
@@ -27,14 +29,14 @@ def sum_active(features: Floats, active: Flags, total: Floats) -> int:
 
 @brief_kernel
 def subtract_mean(
-    features: Floats, total: Floats, count: int, typical: Floats, prior: float
+    features: Floats, total: Floats, count: int, typical: Floats, prior: float, mean: Floats
 ) -> None:
-    """The first cepstrum is the recording level, of which nothing is typical."""
+    """Also fills `mean`. The first cepstrum is the recording level, of which nothing is typical."""
     for column in range(len(total)):
         weight = prior if column else 0.0
-        mean = (total[column] + weight * typical[column]) / max(count + weight, 1.0)
+        mean[column] = (total[column] + weight * typical[column]) / max(count + weight, 1.0)
         for frame in range(len(features)):
-            features[frame, column] -= mean
+            features[frame, column] -= mean[column]
 
 
 class MeanNormaliser:
@@ -46,7 +48,9 @@ class MeanNormaliser:
         self._waiting: deque[Block] = deque()
         self._waiting_frames = 0
         self._window: deque[tuple[int, Floats]] = deque()
-        self._count = 0
+        self._count = self._frames = 0
+        self._used: deque[tuple[int, Floats]] = deque(maxlen=_KEPT_BLOCKS)
+        """Each block's first frame, and the mean that it got."""
         self._sum = np.zeros(recipe.cepstra)
         self._typical = np.array(recipe.typical_mean or self._sum)
         self._prior = recipe.typical_seconds * recipe.frame_rate if recipe.typical_mean else 0.0
@@ -61,9 +65,26 @@ class MeanNormaliser:
             block = self._waiting.popleft()
             self._waiting_frames -= len(block.features)
             if self._recipe.subtract_mean:
-                subtract_mean(block.features, self._sum, self._count, self._typical, self._prior)
+                mean = np.empty(len(self._sum))
+                subtract_mean(
+                    block.features, self._sum, self._count, self._typical, self._prior, mean
+                )
+                self._used.append((self._frames, mean))
+            self._frames += len(block.features)
             if len(block.features):
                 yield block
+
+    def revised(self, start: int, features: Floats) -> Floats | None:
+        """Recent frames as they would be with the latest mean, unless that changes little."""
+        if not self._used or start < self._used[0][0]:
+            return None
+        firsts, means = map(np.array, zip(*self._used, strict=True))
+        used = means[np.searchsorted(firsts, start + np.arange(len(features)), "right") - 1]
+        if np.abs(used - means[-1]).max(initial=0) < _SMALL_CHANGE:
+            return None
+        features = features.copy()
+        features[:, : len(self._sum)] += used - means[-1]
+        return features
 
     def _observe(self, block: Block) -> int:
         total: Floats = np.zeros(len(self._sum))

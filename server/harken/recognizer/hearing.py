@@ -61,6 +61,10 @@ class Hearing:
             at += len(chunk)
         return np.concatenate(parts)
 
+    def revised(self, start: int, features: Floats) -> Floats | None:
+        """As `MeanNormaliser.revised`."""
+        return self._normaliser.revised(start, features) if self._normaliser else None
+
     def forget(self, frame: int) -> None:
         """The samples before a frame."""
         while self._kept and self._forgotten + len(self._kept[0]) <= frame * self.model.recipe.hop:

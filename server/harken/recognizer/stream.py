@@ -23,7 +23,7 @@ from harken.recognizer.reading import Reader
 from harken.recognizer.rescoring import rescore
 from harken.recognizer.revision import Draft, Revision
 from harken.recognizer.scribe import Scribe
-from harken.recognizer.segmenter import Segmenter, Utterance
+from harken.recognizer.segmenter import Segmenter, Utterance, decode_again
 from harken.recognizer.task import Task
 from harken.recognizer.voice import Voice
 
@@ -154,6 +154,13 @@ class Stream:
         _, task, options, voice, revision, *_ = self._sitting
         words = self._reader.words(utterance)
         segment = self._reader.final(utterance, words)
+        if self._live and segment and segment.rejected:
+            # A stream's first mean may be that of the noise before its first command.
+            start, state, features = utterance[:3]
+            if (better := self._hearing.revised(start, features)) is not None:
+                utterance = decode_again(task, self._segmenter.model, start, state, better)
+                words = self._reader.words(utterance)
+                segment = self._reader.final(utterance, words)
         if self._gatherer and self._suited():
             self._write(self._gatherer.add(Heard(utterance, words, segment, self._segmenter.start)))
             return

@@ -162,7 +162,7 @@ def _merged(low: Mapping[str, Any], high: Mapping[str, Any]) -> dict[str, Any]:
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        values = tomllib.loads("\n".join(read_lines(path)))
+        values = tomllib.loads("".join(f"{line}\n" for line in read_lines(path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -62,6 +62,7 @@ class Wyoming:
         self._decoding, self._config, self._gate, own = decoding, config, gate, config.wyoming
         assert own
         values = own.model_dump(include={"phrases", "hints", "speaker", "strictness"})
+        values["live"] = False  # Nobody sees partial results, so later audio may set the channel.
         if own.grammar:
             values["grammar"] = "\n".join(read_lines(own.grammar))
         if own.grammar or own.phrases:  # The caller has found the command's ends already.

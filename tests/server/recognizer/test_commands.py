@@ -111,3 +111,9 @@ def test_names_and_numerals_are_guessed_and_reported(recognizer):
 def test_unspoken_hints_change_nothing(recognizer):
     options = Options(hints=["Kowalski", "quantum mechanics", "a"])
     assert recognizer.transcribe(CLIP, options).text == CLIP_TEXT
+
+
+def test_a_live_command_is_not_rejected_for_the_noise_before_it(recognizer):
+    options = Options(phrases=["jarvis", "turn on the lights"], live=True)
+    clips = [path for path, _, said in rows("keywords") if said == "jarvis"][:7]
+    assert [recognizer.transcribe(path, options).text for path in clips] == ["jarvis"] * 7

@@ -1,6 +1,7 @@
 """The service as a client sees it that has only the stubs."""
 
 import asyncio
+import json
 import signal
 import subprocess
 import threading
@@ -117,7 +118,8 @@ def test_a_port_in_use_is_an_error(address):
 def test_a_signal_stops_the_server_cleanly(number):
     with serving(stderr=subprocess.PIPE) as (process, _):
         process.send_signal(number)
-        assert process.communicate(timeout=60) == ("", "")
+        output, log = process.communicate(timeout=60)
+        assert (output, json.loads(log)["event"]) == ("", "draining")
         assert process.returncode == 0
 
 

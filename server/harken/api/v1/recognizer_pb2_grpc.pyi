@@ -6,7 +6,8 @@ Harken's gRPC API. Times are seconds from the start of the audio.
 A call that fails for a reason that the caller can fix ends with INVALID_ARGUMENT and a message
 that names the field and the cause. The trailer `harken-error` then gives the kind of error:
 `AudioError` or `InputError`. If the server's store of words and profiles fails, the status is
-FAILED_PRECONDITION, and the kind is `StoreError`.
+FAILED_PRECONDITION, and the kind is `StoreError`. A full server answers RESOURCE_EXHAUSTED, with
+the kind `Busy`. If it has tokens, send one as `authorization: Bearer SECRET`.
 """
 
 from collections import abc as _abc

@@ -1,0 +1,63 @@
+"""Where a frame's time goes: python benchmarks/frame.py MANIFEST"""
+
+import argparse
+import collections
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from clips import read_clips
+from harken import Options, Recognizer
+from harken.acoustic.mixtures import Mixtures
+from harken.features.frontend import FrontEnd
+from harken.recognizer.reading import Reader
+from harken.search import cpu, cpu_kernels, foresight
+from harken.search.background import Background
+
+PARTS = [
+    ("Features", FrontEnd, "push"),
+    ("Scoring", Mixtures, "score"),
+    ("Foresight", foresight, "foresee"),
+    ("Token passing", cpu_kernels, "decode_frames"),
+    ("Lattice and confidence", Background, "follow"),
+    ("Lattice and confidence", cpu, "lattice_of"),
+    ("Lattice and confidence", Reader, "words"),
+]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("manifest", type=Path)
+    clips, recognizer = read_clips(parser.parse_args().manifest), Recognizer()
+    spent = collections.defaultdict[str, float](float)
+
+    def timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            start, result = time.thread_time(), function(*arguments, **keywords)
+            spent[name] += time.thread_time() - start
+            return result
+
+        return call
+
+    clips[0].decode(recognizer, Options())
+    with ExitStack() as stack:
+        for name, owner, member in PARTS:
+            stack.enter_context(
+                mock.patch.object(owner, member, timed(name, getattr(owner, member)))
+            )
+        start = time.thread_time()
+        for clip in clips:
+            clip.decode(recognizer, Options())
+        spent["The rest"] = time.thread_time() - start - sum(spent.values())
+    frames = sum(100 * len(clip.samples) / clip.rate for clip in clips)
+    for name, seconds in spent.items():
+        print(
+            f"| {name} | {1e6 * seconds / frames:.0f} | {100 * seconds / sum(spent.values()):.0f} |"
+        )
+
+
+if __name__ == "__main__":
+    main()
