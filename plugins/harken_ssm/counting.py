@@ -11,6 +11,7 @@ from harken_ssm.model import (
     best_boundaries,
     frames_of,
     region_of,
+    spliced,
     triphone_numbers,
 )
 
@@ -46,13 +47,18 @@ def count_means(parameters: Arrays, examples: Sequence[Example]) -> Arrays:
     """(rows, regions, columns + 1) sums: a row for each `chosen` triphone, then for each phone."""
     phones, silence, regions = (int(parameters[name]) for name in ("phones", "silence", "regions"))
     chosen, transform = parameters["chosen"], parameters["transform"]
-    sums = np.zeros((len(chosen) + phones, regions, len(transform)))
+    sums = np.zeros((len(chosen) + phones, regions, transform.shape[1] + 1))
     row = np.full(phones**3, -1)
     row[chosen] = np.arange(len(chosen))
     for features, contexts, start, end in _batches(examples, silence):
         segment, frame = frames_of(start, end)
         region = region_of(frame - start[segment], (end - start)[segment], regions)
-        z = np.column_stack([features @ transform[:-1] + transform[-1], np.ones(len(frame))])
+        z = np.column_stack(
+            [
+                spliced(features, parameters["offsets"]) @ transform[:-1] + transform[-1],
+                np.ones(len(frame)),
+            ]
+        )
         own = row[triphone_numbers(contexts, phones, silence)][segment]
         np.add.at(sums, (own[own >= 0], region[own >= 0]), z[own >= 0])
         np.add.at(sums, (len(chosen) + contexts[1][segment], region), z)

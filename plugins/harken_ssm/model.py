@@ -9,6 +9,7 @@ component together, and a component has a Gaussian for each region.
     seen         (triphones,): their numbers, ascending
     counts       (triphones, slots, K): a slot is a region, or with segment mixtures a microsegment
     lengths      (phones, LONGEST + 1): how often each was seen
+    offsets      of the frames that `transform` draws on
     regions, drift, transform
 """
 
@@ -21,6 +22,12 @@ LONGEST = 60
 _PADDING = 0.5
 _CONTEXT_PRIOR = 15.0
 """A context's weights lean on those of the wider ones by this many counts."""
+
+
+def spliced(features: Floats, offsets: Ints) -> Floats:
+    """Each frame beside some of its neighbours."""
+    rows = np.clip(np.arange(len(features))[:, None] + offsets, 0, len(features) - 1)
+    return features[rows].reshape(len(features), -1)
 
 
 def frames_of(start: Ints, end: Ints) -> tuple[Ints, Ints]:
@@ -57,6 +64,7 @@ class SegmentModel:
             one.reshape(self.phones, -1, *one.shape[3:]) for one in (means, covariances)
         )
         self.gaussians = gaussian_bank(means, covariances, parameters["transform"])
+        self._offsets = parameters["offsets"]
         self._lengths = _length_scores(parameters["lengths"], silence)
         # Section 3.2: the simpler contexts are marginals of the triphones.
         self._counts = counts = parameters["counts"]
@@ -85,7 +93,7 @@ class SegmentModel:
         return normalised(self._counts[row] * known[:, None, None] + _CONTEXT_PRIOR * wider)
 
     def terms(self, features: Floats) -> Floats:
-        return np.ascontiguousarray(self.gaussians.terms(features)[0])
+        return np.ascontiguousarray(self.gaussians.terms(spliced(features, self._offsets))[0])
 
     def densities(self, terms: Floats, frame: Ints, phone: Ints) -> Floats:
         """(frames, banks, K) log densities of each frame's phone."""

@@ -7,7 +7,17 @@ import numpy as np
 from harken.plugin import Floats, ModelFolder, Reading, Rescorer, distinct_segments
 from harken_ssm.model import LONGEST, SegmentModel, best_boundaries
 
-STORED = ("means", "covariances", "seen", "counts", "lengths", "regions", "drift", "transform")
+STORED = (
+    "means",
+    "covariances",
+    "seen",
+    "counts",
+    "lengths",
+    "regions",
+    "drift",
+    "transform",
+    "offsets",
+)
 
 
 class SsmRescorer(Rescorer):
@@ -16,7 +26,9 @@ class SsmRescorer(Rescorer):
 
     def __init__(self, folder: ModelFolder) -> None:
         super().__init__(folder)
-        phones, width = len(self.card.phones), self.dimension
+        phones, offsets = len(self.card.phones), folder.array("offsets", (None,), -20, 20)
+        transform = folder.array("transform", (len(offsets) * self.dimension + 1, None), -1e4, 1e4)
+        width = transform.shape[1]
         means = folder.array("means", (phones, None, None, width), -1e4, 1e4)
         seen = folder.array("seen", (None,), 0, phones**3 - 1)
         parameters = {
@@ -26,7 +38,8 @@ class SsmRescorer(Rescorer):
             "counts": folder.array("counts", (len(seen), None, means.shape[2]), 0.0, 1e12),
             "lengths": folder.array("lengths", (phones, LONGEST + 1), 0.0, 1e12),
             "regions": folder.array("regions", (), 1, 16),
-            "transform": folder.array("transform", (width + 1, width), -1e4, 1e4),
+            "transform": transform,
+            "offsets": offsets,
         }
         regions, banks, slots = parameters["regions"], means.shape[1], parameters["counts"].shape[1]
         fits = banks == regions and regions % slots == 0 if banks > 1 else slots == regions

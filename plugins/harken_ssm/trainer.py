@@ -19,7 +19,7 @@ from harken.plugin import (
     whitening,
 )
 from harken_ssm import counting
-from harken_ssm.model import LONGEST
+from harken_ssm.model import LONGEST, spliced
 from harken_ssm.rescorer import STORED
 
 _EARLY_FRAMES = 600_000
@@ -34,6 +34,8 @@ class SsmSettings(BaseModel):
     start: Literal["triphones", "kmeans"] = "triphones"
     mixing: Literal["frames", "segments"] = "frames"
     microsegments: int = Field(default=1, ge=1)
+    splice: int = Field(default=3, ge=0, le=20)
+    columns: int = Field(default=42, ge=2, le=200)
     drift: int = Field(default=2, ge=0, le=8)
     readings: int = Field(default=20, ge=2, le=200)
 
@@ -84,7 +86,10 @@ class SsmTrainer(Trainer):
 
     def _start(self, session: Session) -> Arrays:
         settings, phones = self.settings, len(session.phones)
-        fixed = {"phones": phones, "silence": session.silence, "transform": whitening(session)[0]}
+        offsets = np.unique([-settings.splice, 0, settings.splice])
+        transform = whitening(session, functools.partial(spliced, offsets=offsets))[0]
+        fixed: Arrays = {"phones": phones, "silence": session.silence, "offsets": offsets}
+        fixed["transform"] = np.ascontiguousarray(transform[:, -settings.columns :])
         fixed |= {"regions": settings.regions, "drift": settings.drift}
         everyone = [*session.shards, *session.held_out]
         frequency = session.total(counting.count_triphones, fixed, everyone)["seen"]

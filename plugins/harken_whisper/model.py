@@ -21,6 +21,8 @@ _WINDOW = 30 * _RATE
 _VAD_FRAME = 512
 _VOICE, _VOICE_FRAMES = 0.5, 3
 """Silero's detector must give speech this chance in so many frames."""
+_BEAM = 4
+"""Most of the time goes to the encoder, so it costs little more than greedy decoding."""
 _LOOPING = 2.4
 """Whisper's own limit: text that zlib shrinks by more than this is repeating itself."""
 _HINT_LETTERS, _CONTEXT_LETTERS = 400, 200
@@ -62,10 +64,10 @@ class Whisper(SecondPass):
         if not self._holds_voice(samples):
             return ""
         prompt = _prompt(passage)
-        text, looping = self._decode(samples, passage.deadline, beam_size=1, initial_prompt=prompt)
+        text, looping = self._decode(samples, passage.deadline, initial_prompt=prompt)
         # A prompt can start a loop, or make Whisper pass over speech that says the same.
-        if looping or (prompt and not text):
-            text, _ = self._decode(samples, passage.deadline, beam_size=3 if looping else 1)
+        if prompt and (looping or not text):
+            text, _ = self._decode(samples, passage.deadline)
         return text
 
     def _holds_voice(self, samples: Floats) -> bool:
@@ -82,6 +84,7 @@ class Whisper(SecondPass):
             samples,
             language="en",
             temperature=0.0,
+            beam_size=_BEAM,
             without_timestamps=len(samples) <= _WINDOW,  # They tell where the next window starts.
             condition_on_previous_text=False,
             **settings,

@@ -146,7 +146,7 @@ def test_models(recognizer, address):
     listed = {line["backend"]: line for line in json_lines(harken("models", "--format", "json"))}
     assert listed["senone"]["models"] == {"en-us": recognizer.info.path}
     shown = harken("models", "show", "en-us", "--format", "json")
-    assert json_lines(shown) == [recognizer.info.model_dump()]
+    assert json_lines(shown) == [recognizer.info.model_dump(mode="json")]
     assert str(recognizer.info.states) in harken("models", "show", "--server", address).stdout
 
 

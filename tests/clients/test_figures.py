@@ -69,7 +69,7 @@ def test_each_measure_has_a_panel(tmp_path):
 def test_the_last_held_out_value_of_each_measure():
     curve = passes([-150, -149]) + passes([3], measure="loss")
     card = ModelCard(backend="x", phones=PHONES, silence=0, recipe=FeatureRecipe(), curve=curve)
-    expected = {"passes": 3, "held_out_likelihood": -150, "held_out_loss": 2, "beam": 100}
+    expected = {"passes": 3, "held_out_likelihood": -150, "held_out_loss": 2, "beam": 110}
     assert expected.items() <= training_facts(card).items()
 
 

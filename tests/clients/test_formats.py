@@ -61,7 +61,7 @@ def test_sclite_reads_the_ctm_and_agrees_with_eval(tmp_path, address):
     (tmp_path / "stm").write_text("".join(f"{id} 1 a 0 99 {text}\n" for id, text in texts.items()))
     here = {"cwd": tmp_path}
     ctm = harken("transcribe", "m.tsv", "--format", "ctm", "--server", address, **here).stdout
-    (tmp_path / "ctm").write_text(ctm)
+    (tmp_path / "ctm").write_text(ctm.replace(" mr ", " mister "))  # As eval normalises it.
     (report,) = json_lines(harken("eval", "m.tsv", "--format", "json", "--server", address, **here))
     command = [need_tool("sctk"), "sclite", "-r", "stm", "stm", "-h", "ctm", "ctm"]
     table = subprocess.check_output([*command, "-o", "rsum", "stdout"], text=True, **here)

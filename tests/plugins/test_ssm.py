@@ -27,6 +27,7 @@ def random_parameters(banks, slots, full):
         "lengths": rng.uniform(0, 9, (PHONES, LONGEST + 1)).astype(np.float32),
         "transform": np.eye(WIDTH + 1, WIDTH, dtype=np.float32),
         "regions": REGIONS,
+        "offsets": np.zeros(1, int),
         "silence": SILENCE,
     }
 

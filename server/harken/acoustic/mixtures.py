@@ -136,7 +136,9 @@ class Mixtures:
     @functools.cached_property
     def volume(self) -> float:
         """What a square `transform` adds to each frame's log likelihood. Scores leave it out."""
-        return 0.0 if self.transform is None else float(np.linalg.slogdet(self.transform[:-1])[1])
+        if self.transform is None or len(self.transform) != self.dimension + 1:
+            return 0.0
+        return float(np.linalg.slogdet(self.transform[:-1])[1])
 
     @property
     def dimension(self) -> int:

@@ -1,7 +1,7 @@
 """A transform that makes aligned features white within their phones: discriminant analysis."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,14 +15,16 @@ _ENOUGH_FRAMES = 300_000
 _RIDGE = 1e-3
 
 
-def _count(phones: int, _: Arrays, examples: Sequence[Example]) -> Arrays:
+def _count(
+    phones: int, widen: Callable[[Floats], Floats], _: Arrays, examples: Sequence[Example]
+) -> Arrays:
     counts: Arrays = {"sums": 0.0, "scatter": 0.0}
     for example in examples:
         if segments := segments_of(example):
             lengths = np.diff(segments.edges)
             segment = np.arange(len(lengths)).repeat(lengths)
             part = _PARTS * (np.arange(len(segment)) - segments.edges[segment]) // lengths[segment]
-            z = np.column_stack([example.features, np.ones(len(segment))])
+            z = np.column_stack([widen(example.features), np.ones(len(segment))])
             sums = np.zeros((phones * _PARTS, z.shape[1]))
             np.add.at(sums, segments.phone[segment] * _PARTS + part, z)
             counts["sums"] += sums
@@ -30,9 +32,16 @@ def _count(phones: int, _: Arrays, examples: Sequence[Example]) -> Arrays:
     return counts
 
 
-def whitening(session: Session) -> tuple[Floats, Floats]:
-    """The transform, (columns + 1, columns), and each new column's variance over all phones."""
-    counts = session.total(functools.partial(_count, len(session.phones)), {}, None, _ENOUGH_FRAMES)
+def whitening(
+    session: Session, widen: Callable[[Floats], Floats] = np.asarray
+) -> tuple[Floats, Floats]:
+    """The transform, (columns + 1, columns), and each new column's variance over all phones.
+
+    The last columns tell phones apart best. Features first go through `widen`, on the workers.
+    """
+    counts = session.total(
+        functools.partial(_count, len(session.phones), widen), {}, None, _ENOUGH_FRAMES
+    )
     sums, scatter = counts["sums"], counts["scatter"] / counts["scatter"][-1, -1]
     mean, total = scatter[-1, :-1], scatter[:-1, :-1]
     explained = sums[:, :-1].T @ (sums[:, :-1] / (sums[:, -1:] + 1e-9)) / sums[:, -1].sum()
