@@ -17,7 +17,6 @@ from harken.plugin import Floats, ModelError, Passage, SecondPass, fingerprint
 from harken_whisper.locating import FILES
 
 _RATE = 16000
-_WINDOW = 30 * _RATE
 _VAD_FRAME = 512
 _VOICE, _VOICE_FRAMES = 0.5, 3
 """Silero's detector must give speech this chance in so many frames."""
@@ -85,7 +84,7 @@ class Whisper(SecondPass):
             language="en",
             temperature=0.0,
             beam_size=_BEAM,
-            without_timestamps=len(samples) <= _WINDOW,  # They tell where the next window starts.
+            without_timestamps=False,  # They show when it has stopped short, and where to go on.
             condition_on_previous_text=False,
             **settings,
         )

@@ -64,3 +64,8 @@ def test_what_cannot_be_loaded_is_explained(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "faster_whisper", None)
     with pytest.raises(ModelError, match=r"pip install .*\[whisper\]"):
         Recognizer(rescore="whisper")
+
+
+def test_a_last_sentence_is_not_dropped(whisper):
+    path, _, said = rows("read-clean")[6]  # Without timestamps, Whisper stops before it.
+    assert words(whisper.transcribe(path).text)[-4:] == said.split()[-4:]
