@@ -67,6 +67,15 @@ def keywords(recognizer: Recognizer, _: Path, folder: Path) -> None:
     clips = read_clips(folder / "manifest.tsv")
     found = sum(INVENTED[one.text] in text_of(one.decode(recognizer, Options())) for one in clips)
     print(f"Spelled as taught: {found} of {len(clips)}")
+    others = read_clips(folder.parent / "read-other" / "manifest.tsv")
+    first = Options(rescore="off")  # A name reaches the text only if the first pass heard it.
+    suspects = [one for one in others if _names_in(text_of(one.decode(recognizer, first)))]
+    wrong = sum(_names_in(text_of(one.decode(recognizer, Options()))) for one in suspects)
+    print(f"Written in read-other, where none is said: {wrong} times")
+
+
+def _names_in(text: str) -> int:
+    return sum(map(text.count, INVENTED.values()))
 
 
 def calibrate(recognizer: Recognizer, _: Path, manifest: Path) -> None:

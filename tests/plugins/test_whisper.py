@@ -50,9 +50,9 @@ def test_changing_noise_gives_no_words(whisper):
 def test_a_taught_keyword_is_spelled_as_the_user_did(whisper):
     takes = [path for path, _, said in rows("keywords", "enroll.tsv") if said == "jarvis"]
     whisper.learn("J4rv1s", takes, speaker="ann")
-    clips = [path for path, _, said in rows("keywords") if said == "jarvis"][:3]
+    clips = [path for path, _, said in rows("keywords") if said == "jarvis"][:8]
     heard = [whisper.transcribe(path, Options(speaker="ann")).text for path in clips]
-    assert [one.strip(".!?,") for one in heard] == ["J4rv1s"] * 3
+    assert [one.strip(".!?,") for one in heard] == ["J4rv1s"] * 8
 
 
 def test_what_cannot_be_loaded_is_explained(tmp_path, monkeypatch):

@@ -1,15 +1,23 @@
 """Carries hints and taught words into a second pass's text, spelled as the user spelled them."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import kaldialign
+
+from harken.api.errors import InputError
+from harken.recognizer.speller import Speller
 from harken.recognizer.task import Name, Task
 from harken.recognizer.tokens import Token, letters, spread
 from harken.search.path import Step
 
 SURE = 0.5
 """A name that the first pass heard with this confidence replaces what was written at its time."""
+_ALIKE = 0.6
+"""The share of their phones in which two words that sound alike may differ. Those found from clips
+are rough."""
 _PIECES = 2
 """A name may be written in this many more tokens than it has, as "View Glass" for "ViewGlass"."""
 _AROUND = re.compile(r"""(["'(\[\u2018\u201c]*)(.*?)([.,;:!?"')\]\u2019\u201d\u2026]*)""")
@@ -59,11 +67,30 @@ class Names:
         rest = [name.spelling for name in self._names.values() if not name.taught]
         return tuple(dict.fromkeys(heard + rest))
 
-    def carried(self, tokens: list[Token], sightings: Sequence[Sighting]) -> list[Token]:
+    def carried(
+        self, tokens: list[Token], sightings: Sequence[Sighting], speller: Speller
+    ) -> list[Token]:
         for one in sightings:
-            if one.confidence >= SURE:
+            if one.confidence >= SURE or (one.name.taught and self._echoed(one, tokens, speller)):
                 tokens = _put_in(tokens, one)
         return list(self._respelled(tokens)) if self._by_letters else tokens
+
+    def _echoed(self, seen: Sighting, tokens: list[Token], speller: Speller) -> bool:
+        """Whether what was written there sounds like it. A name that is also in the lexicon, under
+        another spelling, shares its confidence with that."""
+        try:
+            words = speller.words(" ".join(t.text for t in tokens if _covers(seen, t)), "text")
+        except InputError:
+            return False
+        vocabulary, written = self._vocabulary, speller.joined(words) if words else []
+        for pron in vocabulary.find_extra(seen.name.spelling):
+            sounds = vocabulary.phones.context[list(vocabulary.pronunciation(pron))].tolist()
+            own = [phone for phone, _ in itertools.groupby(sounds)]
+            if any(
+                kaldialign.edit_distance(own, one)["total"] <= _ALIKE * len(own) for one in written
+            ):
+                return True
+        return False
 
     def _respelled(self, tokens: list[Token]) -> Iterator[Token]:
         at = 0
@@ -94,14 +121,18 @@ def _in_one_breath(tokens: list[Token], name: Name) -> bool:
     )
 
 
+def _covers(seen: Sighting, token: Token) -> bool:
+    """Whether they share most of either's time."""
+    shared = min(token.end, seen.end) - max(token.start, seen.start)
+    return shared >= min(token.end - token.start, seen.end - seen.start) / 2
+
+
 def _put_in(tokens: list[Token], seen: Sighting) -> list[Token]:
-    """It replaces a token with which it shares most of either's time."""
     before: list[Token] = []
     old: list[Token] = []
     after: list[Token] = []
     for token in tokens:
-        shared = min(token.end, seen.end) - max(token.start, seen.start)
-        if shared >= min(token.end - token.start, seen.end - seen.start) / 2:
+        if _covers(seen, token):
             old.append(token)
         elif token.start < seen.start:
             before.append(token._replace(end=min(token.end, seen.start)))

@@ -75,7 +75,7 @@ class Scribe(NamedTuple):
                     for s in path
                 ]
             evidence = weigh(path, stretch.features, task.vocabulary, model)
-        tokens = self.names.carried(tokens, sightings)
+        tokens = self.names.carried(tokens, sightings, self.tasks.speller(self.glossary))
         # The words go back into the first pass's segments.
         cuts = [one.cut - stretch.start for one in stretch.members[:-1]]
         groups = itertools.groupby(tokens, lambda t: bisect.bisect(cuts, (t.start + t.end) / 2))

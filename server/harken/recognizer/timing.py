@@ -20,7 +20,7 @@ from harken.recognizer.tokens import Token, letters, spread
 from harken.search.confidence import calibrated, shortfalls
 from harken.search.path import Step
 
-CALIBRATION = (3.0, 2.0, -0.5, -0.5)
+CALIBRATION = (2.267, 1.591, -0.109, -0.133)
 """Logistic regression on `token_evidence`, fitted by benchmarks/whisper_pass.py."""
 UNALIGNED = 0.5
 """The confidence of a token that could not be aligned."""

@@ -217,3 +217,15 @@ def test_a_server_pushes_the_result_to_a_quiet_client_and_holds_up_no_other(writ
             return texts, (await held).text
 
     assert asyncio.run(scenario()) == ([WRITTEN], WRITTEN)
+
+
+def test_a_doubtful_taught_word_replaces_only_what_sounds_like_it(writer, monkeypatch):
+    recognizer, second = writer
+    monkeypatch.setattr("harken.recognizer.names.SURE", 2)
+    recognizer.learn("Zh-X", [wav(say("zorbelick", stretch=one)) for one in (0.9, 1)], speaker="cy")
+    for written, expected in (
+        ("Call Zorbalick.", "Call Zh-X."),
+        ("Call Timothy.", "Call Timothy."),
+    ):
+        second.answer = lambda _, written=written: written
+        assert text(run(recognizer, [say("call zorbelick")], Options(speaker="cy"))) == expected
