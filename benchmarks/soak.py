@@ -15,6 +15,7 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import grpc
 import numpy as np
@@ -59,7 +60,7 @@ class Soak:
         options = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)]
         while time.monotonic() < end:
             async with grpc.aio.insecure_channel(self._address, options) as channel:
-                call = channel.stream_stream("/harken.v1.Recognizer/StreamingRecognize")(
+                call: Any = channel.stream_stream("/harken.v1.Recognizer/StreamingRecognize")(
                     self._messages(fault)
                 )
                 with suppress(grpc.RpcError, TimeoutError):
@@ -68,13 +69,14 @@ class Soak:
             self.counts[fault] += 1
             await asyncio.sleep(0.2)
 
-    async def _messages(self, fault: str) -> AsyncIterator[bytes]:
+    async def _messages(self, fault: str) -> AsyncIterator[Any]:
         yield _OPENING
         for index, chunk in enumerate(itertools.cycle(random.choice(self._audio))):
             yield pb.StreamingRecognizeRequest(audio=chunk).SerializeToString()
             if fault == "malformed" and index == 3:
                 yield b"\xff" + random.randbytes(99)
-            await asyncio.sleep(60 if fault == "stall" and index == 9 else 0.1 * (fault != "flood"))
+            stalls = fault == "stall" and index == 9
+            await asyncio.sleep(1.5 * IDLE_SECONDS if stalls else 0.1 * (fault != "flood"))
 
     async def run(self, good: int, faults: tuple[str, ...], seconds: float) -> None:
         self.counts.clear()

@@ -2,10 +2,11 @@
 
 import asyncio
 import functools
+import gc
 import logging
 import signal
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager, closing
+from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -27,6 +28,8 @@ from harken.service.workers import Workers, cores
 
 _LAST_WORDS_SECONDS = 5
 """After the drain, for the streams that it cut to be given their results."""
+_COLLECT_SECONDS = 1
+"""A failed call's traceback holds its stream in a cycle: few objects, but megabytes of arrays."""
 _GOOGLE = "google.cloud.speech.v1.Speech"
 
 log = logging.getLogger("harken.service")
@@ -50,7 +53,11 @@ async def serve(
                 number, lambda: running.gate.close() if stop.is_set() else stop.set()
             )
         ready(running)
-        await stop.wait()
+        gc.freeze()  # What is loaded stays, so a collection has little to look at.
+        while not stop.is_set():
+            with suppress(TimeoutError):
+                await asyncio.wait_for(stop.wait(), _COLLECT_SECONDS)
+            gc.collect()
         log.info("draining", extra={"facts": {"streams": running.gate.streams}})
 
 
