@@ -29,7 +29,7 @@ def draw(sets: dict[str, list[Point]], path: Path) -> None:
             axes.annotate(label, point[1:], offset, textcoords="offset points", ha="center")
         axes.set_xticks([2, 5, 10, 20, 50, 100], ["2", "5", "10", "20", "50", "100"])
         axes.xaxis.set_minor_formatter(NullFormatter())
-        axes.set(xlabel="Times real time, on one core", ylabel="Word errors, %", xlim=(1.4, 160))
+        axes.set(xlabel="Times real time, on one core", ylabel="Word errors, %", xlim=(1, 160))
         axes.set_ylim(0, 1.2 * max(one.errors for one in points))
         axes.grid(alpha=0.3)
     figure.savefig(path, dpi=110, metadata={"Software": None})

@@ -2,9 +2,10 @@
 
 import argparse
 import logging
+import re
 import tempfile
-import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,27 +20,25 @@ SMALL = {"densities": 8, "senones": 300}
 """Fixed sizes, since the default ones grow with the corpus."""
 
 
-def timed(manifest: Path, out: Path, **options: Any) -> tuple[float, float, float]:
-    """Seconds in all, seconds for the last pass, and the most MB that all processes held during
-    the passes."""
-    ends: list[float] = []
-    memory, done = [(0.0, 0)], threading.Event()
+class _Enough(Exception):
+    pass
 
-    def watch() -> None:
-        while not done.wait(0.5):
-            family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-            memory.append((time.perf_counter(), sum(one.memory_info().rss for one in family)))
+
+def last_pass(manifest: Path, out: Path, **options: Any) -> tuple[float, float]:
+    """Its CPU seconds, and the most MB that all processes held at the end of any pass."""
+    marks: list[tuple[float, float]] = []
 
     def progress(line: str) -> None:
-        if line.startswith("Pass"):
-            ends.append(time.perf_counter())
+        if found := re.match(r"Pass (\d+) of (\d+)", line):
+            family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+            cpu = sum(sum(one.cpu_times()[:2]) for one in family)
+            marks.append((cpu, sum(one.memory_info().rss for one in family) / 1e6))
+            if found[1] == found[2]:
+                raise _Enough
 
-    threading.Thread(target=watch, daemon=True).start()
-    start = time.perf_counter()
-    harken.train("senone", manifest, out, progress=progress, **options)
-    done.set()
-    peak = max(size for when, size in memory if ends[0] <= when <= ends[-1])
-    return time.perf_counter() - start, ends[-1] - ends[-2], peak / 1e6
+    with suppress(_Enough):
+        harken.train("senone", manifest, out, progress=progress, **options)
+    return marks[-1][0] - marks[-2][0], max(memory for _, memory in marks)
 
 
 def workers(manifest: Path, work: Path, **options: Any) -> None:
@@ -47,8 +46,9 @@ def workers(manifest: Path, work: Path, **options: Any) -> None:
     for count in (1, 2):
         quiet = {"dashboard_address": None, "silence_logs": logging.CRITICAL}
         with LocalCluster(n_workers=count, threads_per_worker=1, **quiet) as cluster:
-            address = cluster.scheduler_address
-            seconds.append(timed(manifest, work / str(count), cluster=address, **options)[0])
+            start, address = time.perf_counter(), cluster.scheduler_address
+            harken.train("senone", manifest, work / str(count), cluster=address, **options)
+            seconds.append(time.perf_counter() - start)
         print(f"{count} worker(s): {seconds[-1]:.0f} s", flush=True)
     one, two = (np.load(work / name / "parameters.npz") for name in "12")
     gap = max(np.abs(one[name] - two[name]).max() for name in one)
@@ -60,8 +60,8 @@ def data(manifest: Path, work: Path, **options: Any) -> None:
     tenth = [f"{row.audio.resolve()}\t{row.speaker}\t{row.text}" for row in rows[::10]]
     (work / "tenth.tsv").write_text("\n".join(["audio\tspeaker\ttext", *tenth]), encoding="utf-8")
     for name, path in (("a tenth", work / "tenth.tsv"), ("all", manifest)):
-        total, last, memory = timed(path, work / name, settings=SMALL, jobs=1, **options)
-        print(f"{name}: {total:.0f} s in all, {last:.1f} s a pass, {memory:.0f} MB", flush=True)
+        last, memory = last_pass(path, work / name, settings=SMALL, jobs=1, **options)
+        print(f"{name}: {last:.1f} CPU s a pass, {memory:.0f} MB", flush=True)
 
 
 if __name__ == "__main__":
