@@ -39,7 +39,7 @@ class Meter:
                     yield file
                 finally:
                     self._reading.pop(index, None)  # A failed try may outlive the next.
-                    with suppress(OSError):  # A pipe has no size to count.
+                    with suppress(OSError, ValueError):  # A pipe has no size; or it is closed.
                         if file.tell():  # An engine may only note the file, and read it later.
                             self._read.add(index)
 

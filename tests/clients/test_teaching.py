@@ -14,7 +14,7 @@ from harken import AudioError, AudioFormat, InputError, Library, Options, RawAud
 from harken.store import StoredWord
 from harken.store.archive import pack
 from harken_client import AsyncClient, Client
-from processes import harken, json_lines, messages, serving
+from processes import eventually, harken, json_lines, messages, serving
 from signals import clip_samples, noise, wav
 from support import CLIP, CLIP_TEXT, rows
 
@@ -174,6 +174,7 @@ def test_a_broken_store_is_reported_and_a_server_hides_its_path(tmp_path):
         shutil.copy(CLIP, "harken.db")
         with pytest.raises(StoreError, match="its log has the cause") as caught:
             client.words()
+        eventually(Path("log").read_text)  # A thread of its own writes it.
     assert str(tmp_path) not in str(caught.value)
     assert caught.value.__context__.code() == grpc.StatusCode.FAILED_PRECONDITION
     for report in (Path("log").read_text(), harken("words", env=environment, status=1).stderr):
