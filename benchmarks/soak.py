@@ -1,6 +1,6 @@
-"""A server on loopback at capacity, among clients that misbehave; then at three times capacity.
+"""A server on loopback at capacity, among clients that misbehave; or at three times capacity.
 
-python benchmarks/soak.py MANIFEST [--minutes 10]
+python benchmarks/soak.py MANIFEST [--minutes 10 | --overload] [--streams 30]
 
 It fails if a well-behaved stream gets another transcript than it gets alone.
 """
@@ -107,27 +107,32 @@ async def watch(process: psutil.Process, seconds: float) -> None:
         print(f"{minute}: {memory:.0f} MB, {threads} threads, {files} descriptors", flush=True)
 
 
-async def main(soak: Soak, process: psutil.Process, capacity: int, minutes: float) -> None:
+async def endure(soak: Soak, process: psutil.Process, capacity: int, minutes: float) -> None:
     watching = asyncio.create_task(watch(process, 6 * minutes))
     await soak.run(capacity - len(FAULTS), FAULTS, 60 * minutes)
     watching.cancel()
+
+
+async def overload(soak: Soak, capacity: int) -> None:
     for times in (1, 3):
         print(f"{times} times capacity, all well-behaved:")
-        await soak.run(times * capacity, (), 3 * minutes)
+        await soak.run(times * capacity, (), 20)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("manifest", type=Path)
     parser.add_argument("--minutes", type=float, default=10)
-    parser.add_argument("--streams", type=int, default=40)
+    parser.add_argument("--streams", type=int, default=30)
+    parser.add_argument("--overload", action="store_true")
     given = parser.parse_args()
     with tempfile.NamedTemporaryFile("w", suffix=".toml") as file:
         file.write(f"[limits]\nstreams = {given.streams}\nidle_seconds = {IDLE_SECONDS}\n")
         file.flush()
         with server("--config", file.name) as (process, address):
+            soak = Soak(address, recordings(given.manifest))
             asyncio.run(
-                main(
-                    Soak(address, recordings(given.manifest)), process, given.streams, given.minutes
-                )
+                overload(soak, given.streams)
+                if given.overload
+                else endure(soak, process, given.streams, given.minutes)
             )

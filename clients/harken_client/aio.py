@@ -9,6 +9,7 @@ from collections.abc import (
     Iterable,
     Iterator,
 )
+from contextlib import suppress
 from functools import partial
 from typing import Any, Self, TypeVar
 
@@ -20,7 +21,7 @@ from harken.api.results import Alignment, ModelInfo, Transcript
 from harken.api.streaming import StreamConfig, Update
 from harken.api.v1 import recognizer_pb2 as pb
 from harken.api.v1.recognizer_pb2_grpc import RecognizerStub
-from harken.api.wire import from_proto
+from harken.api.wire import ADMITTED, from_proto
 from harken.audio.pcm import Chunk
 from harken.audio.sources import Source
 from harken_client.aio_library import AsyncLibraryCalls
@@ -131,6 +132,7 @@ class AsyncClient(AsyncLibraryCalls):
         opening: list[Sent] = []
 
         async def send() -> AsyncIterator[Sent]:
+            await _admission(call)
             with upload.sending():
                 async for request in requests:
                     if not opening:
@@ -152,6 +154,15 @@ class AsyncClient(AsyncLibraryCalls):
             raise
         finally:
             call.cancel()
+
+
+async def _admission(call: Any) -> None:
+    """A write that crossed a refusal would turn it into INTERNAL. A proxy may hold back the
+    server's headers, so the wait is short."""
+    with suppress(TimeoutError):
+        headers = await asyncio.wait_for(asyncio.shield(call.initial_metadata()), 1)
+        if ADMITTED not in dict(tuple(headers or ())):
+            await asyncio.wait_for(asyncio.shield(call.code()), 1)
 
 
 async def _on_thread(requests: Iterator[Sent]) -> AsyncIterator[Sent]:

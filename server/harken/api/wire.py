@@ -13,6 +13,8 @@ MAX_MESSAGE = 64 << 20
 """The bytes that a server takes in one message."""
 ERROR_TRAILER = "harken-error"
 """The trailing metadata that names the class of a `HarkenError`."""
+ADMITTED = "harken-admitted"
+"""Initial metadata, sent once a call that streams its requests has passed the gate."""
 
 
 def to_proto(kind: type[Proto], value: BaseModel) -> Proto:

@@ -16,7 +16,7 @@ from google.protobuf.message_factory import GetMessageClass
 from harken.api.errors import InputError
 from harken.api.options import AudioFormat
 from harken.api.v1 import recognizer_pb2 as pb
-from harken.api.wire import ERROR_TRAILER, from_proto
+from harken.api.wire import ADMITTED, ERROR_TRAILER, from_proto
 from harken.audio.sources import RawAudio, Source
 from harken.service.gate import Call, Gate, Refusal, bearer
 
@@ -60,6 +60,8 @@ def _guarded(service: Service, method: MethodDescriptor, gate: Gate) -> Callable
             async with gate.call(method.full_name, context.peer(), secret, decodes=decodes) as call:
                 if method.name in service.writing:
                     call.require_write(method.name)
+                if method.client_streaming:
+                    await context.send_initial_metadata(((ADMITTED, "1"),))
                 await _answer(getattr(service.servicer, method.name), method, context, call)
         except Refusal as refusal:
             trailers = ((ERROR_TRAILER, refusal.kind),) if refusal.kind else ()
@@ -96,7 +98,4 @@ async def _requests(kind: type[Message], context: _Context, gate: Gate) -> Async
 
 
 async def _write(response: Message, context: _Context, gate: Gate) -> None:
-    try:
-        await gate.patiently(context.write(response.SerializeToString()), reading=False)
-    except grpc.aio.BaseError:
-        raise ConnectionError from None
+    await gate.patiently(context.write(response.SerializeToString()), reading=False)

@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from grpc import StatusCode
+from grpc import StatusCode, aio
 
 from harken.api.errors import AudioError, HarkenError, InputError
 from harken.api.options import Options, Seconds
@@ -18,7 +18,7 @@ from harken.service.metrics import Metrics
 from harken.store import StoreError
 
 T = TypeVar("T")
-STREAMS_PER_WORKER = 20
+STREAMS_PER_WORKER = 15
 
 log = logging.getLogger("harken.service")
 
@@ -161,7 +161,7 @@ def _as_refusal(error: Exception) -> Refusal:
             "the server cannot read or write its store of words and profiles; its log has the cause"
         )
         return Refusal(StatusCode.FAILED_PRECONDITION, message, "StoreError")
-    if isinstance(error, ConnectionError):
+    if isinstance(error, ConnectionError | aio.BaseError):
         return Refusal(StatusCode.CANCELLED, "the client has gone")
     log.error("A call failed", exc_info=error)
     return Refusal(StatusCode.INTERNAL, "the server failed; its log has the cause")

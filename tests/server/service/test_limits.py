@@ -1,5 +1,6 @@
 """Capacity, limits, clients that misbehave, the drain, metrics and the log."""
 
+import asyncio
 import json
 import queue
 import signal
@@ -14,7 +15,7 @@ from prometheus_client import generate_latest
 from harken import AudioError, InputError, Options, Stream
 from harken.api.v1 import recognizer_pb2 as pb
 from harken.api.v1.recognizer_pb2_grpc import RecognizerStub
-from harken_client import Batch, Client, Recording, ServerError
+from harken_client import AsyncClient, Batch, Client, Recording, ServerError
 from listening import SAMPLES, wav
 from processes import channel_to, eventually, on_a_thread, refusal, serving
 from support import CLIP, CLIP_TEXT
@@ -199,3 +200,31 @@ def test_a_fault_is_logged_without_what_was_said(recognizer, monkeypatch, capfd)
     assert "weather" not in log
     assert 'StreamingRecognize",status="INTERNAL"} 1.0' in text
     assert "harken_streams 0.0" in text
+
+
+def test_an_eager_asynchronous_client_always_learns_why_it_was_refused(server, stub, client):
+    calls = [held_open(stub, CONFIG)[0] for _ in range(2)]
+    eventually(lambda: server.gate.streams == 2)
+
+    async def chunks():
+        while True:
+            yield bytes(320)
+
+    async def refused(remote):
+        with pytest.raises(ServerError) as caught:
+            await anext(remote.stream(chunks()))
+        return caught.value.busy
+
+    async def main():
+        async with AsyncClient(server.address) as remote:
+            return await asyncio.gather(*(refused(remote) for _ in range(50)))
+
+    def refusals():
+        labels = {"method": STREAMING[1:].replace("/", "."), "status": "RESOURCE_EXHAUSTED"}
+        return server.gate.metrics.registry.get_sample_value("harken_calls_total", labels) or 0
+
+    before = refusals()
+    assert all(asyncio.run(main()))
+    assert refusals() - before == 50  # None had to ask twice.
+    for call in calls:
+        call.cancel()
