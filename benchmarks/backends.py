@@ -29,7 +29,7 @@ MODELS: dict[str, tuple[str, dict[str, object]]] = {
     "splitmerge": ("splitmerge", {}),
     "backoff": ("backoff", {}),
     "five-states": ("senone", {"states": 5, "tying": "distributions", "sat": False}),
-    "whole-triphones": ("senone", {"tying": "triphones", "sat": False}),
+    "whole-triphones": ("senone", {"states": 5, "tying": "triphones", "sat": False}),
     "split-only": ("splitmerge", {"merge": 0, "sat": False}),
     "clustered": ("backoff", {"form": "clustered", "sat": False}),
     "triphone": ("backoff", {"form": "triphone"}),
@@ -39,7 +39,7 @@ PHONE_DECODERS = ("variational", "viterbi", "search")
 COMPARISONS = {
     "adaptation": [(f"{name} two-pass", f"{name} off") for name in BACKENDS],
     "sat": [(f"{name} two-pass", f"{name}-without-sat two-pass") for name in BACKENDS],
-    "senone": [("five-states off", "whole-triphones off"), ("senone off", "whole-triphones off")],
+    "senone": [("five-states off", "whole-triphones off"), ("five-states off", "senone off")],
     "splitmerge": [
         ("splitmerge variational", "senone search"),
         ("splitmerge variational", "split-only variational"),

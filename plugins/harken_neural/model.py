@@ -33,11 +33,9 @@ SKIP = -1.0
 """The log weight of passing over a state."""
 
 
-def _scoring(layer: Floats, log_priors: Floats, scale: float = 1.0) -> Affine:
+def _scoring(layer: Floats, log_priors: Floats) -> Affine:
     """The layer that gives scores, from the one that gives logits."""
-    return Affine(
-        scale * SCALE * layer[1:-1], scale * SCALE * (layer[-1] - PRIOR_WEIGHT * log_priors)
-    )
+    return Affine(SCALE * layer[1:-1], SCALE * (layer[-1] - PRIOR_WEIGHT * log_priors))
 
 
 def _prepared(folder: ModelFolder) -> Arrays:
@@ -83,7 +81,7 @@ class NeuralModel(AcousticModel):
         garbage_price=4.2,
         unlike_clip=1.8,
         different_words=2.2,
-        tokens=(1.378, 2.292, -0.297, -0.902),
+        tokens=(0.304, 2.44, -0.181, -0.921),
     )
 
     def __init__(self, folder: ModelFolder) -> None:
@@ -120,10 +118,10 @@ class NeuralModel(AcousticModel):
     def cuda_network(self, live: bool) -> CudaNetwork:
         return cuda_network(self._network, self._output, net.LIVE if live else net.FILE)
 
-    def with_output_layer(self, layer: Floats, scale: float) -> AcousticModel:
+    def with_output_layer(self, layer: Floats) -> AcousticModel:
         adapted = copy.copy(self)
         adapted.output_layer = layer
-        adapted._output = pack([_scoring(layer, self._log_priors, scale)])  # noqa: SLF001
+        adapted._output = pack([_scoring(layer, self._log_priors)])  # noqa: SLF001
         return adapted
 
     def score(self, features: Floats) -> Floats:

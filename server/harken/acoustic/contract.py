@@ -219,8 +219,8 @@ class AcousticModel(ABC):
         adapted.mixtures = mixtures
         return adapted
 
-    def with_output_layer(self, layer: Floats, scale: float) -> "AcousticModel":
-        """A copy whose scores come from another `output_layer`, and are multiplied by `scale`."""
+    def with_output_layer(self, layer: Floats) -> "AcousticModel":
+        """A copy whose scores come from another `output_layer`."""
         raise NotImplementedError
 
     def decode_phones(self, features: Floats, decoder: str) -> Ints:

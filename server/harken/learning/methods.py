@@ -10,10 +10,10 @@ from harken.acoustic.contract import AcousticModel
 from harken.acoustic.mixtures import Mixtures
 from harken.learning import profile
 from harken.learning.adaptation import adapt_mixtures
-from harken.learning.output_layer import LayerStatistics, PhoneLayer, acoustic_scale, adapt_layer
+from harken.learning.output_layer import LayerStatistics, adapt_layer, gather_layer
 from harken.learning.statistics import Statistics, gather
 from harken.learning.weighted_alignment import WeightedAlignment
-from harken.runtime.arrays import Floats
+from harken.runtime.arrays import Flags, Floats
 from harken.search.tree import Phones
 from harken.search.units import sounds_of_pdfs
 
@@ -37,8 +37,6 @@ class AdaptationMethod(ABC, Generic[S]):
 
     growth = 0.1
     """The model is worth estimating again once the statistics have grown by this share."""
-    rescales = False
-    """Whether an adapted model's scores may have another scale than its calibration expects."""
 
     def __init__(self, base: AcousticModel) -> None:
         self.base = base
@@ -89,21 +87,19 @@ class GaussianAdaptation(AdaptationMethod[Statistics]):
 class LayerAdaptation(AdaptationMethod[LayerStatistics]):
     """For a network that has an `output_layer`."""
 
-    growth, rescales = 0.4, True
+    growth = 0.4
 
     def __init__(self, base: AcousticModel, layer: Floats) -> None:
         super().__init__(base)
         self._layer = layer
 
     def gather(self, current: AcousticModel, alignment: WeightedAlignment) -> LayerStatistics:
-        return _phone_layer(self).gather(*alignment)
+        return gather_layer(self._layer, _filler_pdfs(self), *alignment)
 
     def estimate(
         self, statistics: LayerStatistics, broad: LayerStatistics | None = None
     ) -> AcousticModel:
-        return self.base.with_output_layer(
-            adapt_layer(self._layer, statistics), acoustic_scale(broad or statistics)
-        )
+        return self.base.with_output_layer(adapt_layer(self._layer, statistics))
 
     def encode(self, statistics: LayerStatistics) -> bytes:
         return profile.encode_layer(statistics)
@@ -113,11 +109,10 @@ class LayerAdaptation(AdaptationMethod[LayerStatistics]):
 
 
 @functools.lru_cache(4)
-def _phone_layer(method: LayerAdaptation) -> PhoneLayer:
+def _filler_pdfs(method: LayerAdaptation) -> Flags:
     model = method.base
-    assert model.output_layer is not None
     sounds = sounds_of_pdfs(Phones(model.hmms(), model.silence), model.pdf_count)
-    return PhoneLayer(model.output_layer, sounds, np.array([model.silence, *model.noises]))
+    return np.isin(sounds, [model.silence, *model.noises])
 
 
 def can_adapt(model: AcousticModel) -> bool:

@@ -70,8 +70,8 @@ def encode_layer(statistics: LayerStatistics) -> bytes:
 def decode_layer(data: bytes, layer: Floats) -> LayerStatistics:
     """Read an output layer's statistics. Raises `ValueError` with the cause if it cannot."""
     square = "<f4", (len(layer), len(layer))
-    arrays = _arrays(data, _LAYER_MARK, [square, square, square, ("<f4", (3,))])
+    arrays = _arrays(data, _LAYER_MARK, [square, square, square, ("<f4", (1,))])
     statistics = LayerStatistics._make(one.astype(np.float64) for one in arrays)
-    if statistics.counts.min() < -1e-3:
+    if statistics.frames < -1e-3:
         raise ValueError("it is damaged")
     return statistics

@@ -47,7 +47,7 @@ def enrol(
     digest = AudioDigest()
     features = read_features(pipeline, digest.passing(chunks))
     adapter = speaker.adapter(pipeline.model)
-    model = adapter.base if adapter.method.rescales else adapter.model()
+    model = adapter.model()
     utterance = force(graph, model, features)
     alignment = weigh(utterance.path, features, graph.vocabulary, model)
     if not (pipeline.heard_speech and alignment):

@@ -21,6 +21,8 @@ from harken.search.path import Step
 
 _HYPOTHESES = 10
 """At least this many share the probability among alternatives."""
+_LEAST_RIGHT_WORDS = 1.5
+"""Faint speech is kept if this many of its words are expected to be right. Clatter gives fewer."""
 
 
 class FirstPassResult(NamedTuple):
@@ -99,15 +101,14 @@ class ResultBuilder:
         `odds` are a second pass's log odds of some texts, the best first.
         """
         grammar = self.graph.grammar
-        forced = grammar and not self._options.strictness
-        if not forced and rejection.is_indistinct(utterance.fit, self.graph.model):
-            return [], None
         chance = (
             rejection.acceptance(utterance.path, utterance.fit, self.graph.model)
             if grammar
             else 1.0
         )
         words = self.words(utterance, chance)
+        if self._is_noise(utterance, words):
+            return [], None
         accepted = words and utterance.lattice.complete and chance >= self._options.strictness
         if grammar and not accepted:
             return words, self._rejected(utterance)
@@ -120,6 +121,14 @@ class ResultBuilder:
         }
         segment = segment.model_copy(update=more)
         return words, self._parsed(segment, grammar) if grammar else segment
+
+    def _is_noise(self, utterance: Utterance, words: list[Step]) -> bool:
+        """Whether a segment is indistinct, and its words do not vouch for it."""
+        if self.graph.grammar:
+            vouched = not self._options.strictness
+        else:
+            vouched = sum(word.confidence or 0 for word in words) >= _LEAST_RIGHT_WORDS
+        return not vouched and rejection.is_indistinct(utterance.fit, self.graph.model)
 
     def _parsed(self, segment: Segment, grammar: Grammar) -> Segment:
         """The segment with its rule, tags and slots."""

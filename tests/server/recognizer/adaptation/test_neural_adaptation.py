@@ -22,30 +22,39 @@ def recognizer(folder):
 def test_the_model_scores_alike_with_its_own_output_layer(recognizer):
     model = recognizer.resources.model
     rows = model.encoder(live=False).push(SAMPLES[:16000] / np.float32(32768), last=True)
-    same = model.with_output_layer(model.output_layer, 0.5)
-    np.testing.assert_allclose(same.score(rows), 0.5 * model.score(rows), atol=1e-3)
+    same = model.with_output_layer(model.output_layer)
+    np.testing.assert_allclose(same.score(rows), model.score(rows), atol=1e-3)
 
 
-def test_the_gathered_gradient_is_that_of_the_phones_log_posteriors(monkeypatch):
-    monkeypatch.setattr(output_layer, "_TEMPERATURE", 1)
+def layer_and_frames():
+    rng = np.random.default_rng(0)
+    layer = rng.normal(size=(4, 7)).astype(np.float32)
+    return layer, rng.normal(size=(200, 3)), rng.integers(7, size=200)
+
+
+def test_the_gathered_gradient_is_that_of_the_log_posteriors(monkeypatch):
     monkeypatch.setattr(output_layer, "_STRIDE", 1)
-    rng, phone_of_pdf = np.random.default_rng(0), np.array([2, 0, 1, 0, 2, 1, 1])
-    layer, rows, pdfs = (
-        rng.normal(size=(4, 7)),
-        rng.normal(size=(200, 3)),
-        rng.integers(7, size=200),
-    )
+    layer, rows, pdfs = layer_and_frames()
 
     def objective(layer):
         odds = np.exp(rows @ layer[:-1] + layer[-1])
-        own = phone_of_pdf == phone_of_pdf[pdfs, None]
-        return np.log((odds * own).sum(axis=1) / odds.sum(axis=1)).sum()
+        return np.log(odds[np.arange(200), pdfs] / odds.sum(axis=1)).sum()
 
-    gathered = output_layer.PhoneLayer(layer, phone_of_pdf, []).gather(rows, pdfs, np.ones(200))
-    step = 1e-6 * rng.normal(size=(4, 4)) * [1, 1, 1, 0]
+    gathered = output_layer.gather_layer(layer, np.zeros(7, bool), rows, pdfs, np.ones(200))
+    step = 1e-6 * np.random.default_rng(1).normal(size=(4, 4)) * [1, 1, 1, 0]
     change = objective(layer + step @ layer) - objective(layer)
     assert change == pytest.approx((step * gathered.gradient).sum(), rel=1e-3)
     assert objective(output_layer.adapt_layer(layer, gathered)) > objective(layer)
+
+
+def test_doubtful_labels_move_the_layer_little_however_many_there_are():
+    layer, rows, pdfs = layer_and_frames()
+
+    def moved(weight):
+        once = output_layer.gather_layer(layer, np.zeros(7, bool), rows, pdfs, np.full(200, weight))
+        return np.abs(output_layer.adapt_layer(layer, once.plus(once, 1e6)) - layer).max()
+
+    assert moved(0.1) == pytest.approx(0.1 * moved(1.0), rel=0.01)
 
 
 def test_enrolment_changes_that_speaker_s_results_alone(recognizer):
