@@ -71,6 +71,15 @@ def convert(source: Path, target: Path, rate: int | None = RATE) -> float:
     return intake.seconds
 
 
+def spread(rows: Sequence[Row], limit: int | None) -> list[Row]:
+    """At most `limit` recordings, spread evenly over the list in the order of speakers."""
+    listed, count = (
+        sorted(rows, key=lambda row: row.speaker or ""),
+        min(limit or len(rows), len(rows)),
+    )
+    return [listed[index * len(listed) // count] for index in range(count)]
+
+
 def start_up() -> Iterator[list[str]]:
     for system in PAIR:
         run(system, [Row(CLIP)], live=False)  # Fills the caches.
@@ -114,9 +123,8 @@ def print_table(title: str, header: list[str], rows: Iterator[list[str]]) -> Non
 
 def report(manifest: Path, limit: int | None, systems: Sequence[str], mode: str) -> list[Point]:
     """With the mode `commands`, the texts are the phrases, and Harken gets the audio's own rate."""
-    listed = sorted(read_manifest(manifest, need_text=True), key=lambda row: row.speaker or "")
-    count = min(limit or len(listed), len(listed))
-    chosen = [listed[index * len(listed) // count] for index in range(count)]
+    listed = list(read_manifest(manifest, need_text=True))
+    chosen = spread(listed, limit)
     phrases = sorted({row.text or "" for row in listed}) if mode == "commands" else []
     points: list[Point] = []
     with tempfile.TemporaryDirectory() as folder:
@@ -128,7 +136,7 @@ def report(manifest: Path, limit: int | None, systems: Sequence[str], mode: str)
             seconds = sum(convert(old.audio, new.audio, rate) for old, new in pairs)
         name = f"{manifest.resolve().parent.name}/{manifest.name}"
         print_table(
-            f"{name}: {count} recordings, {seconds / 60:.1f} minutes",
+            f"{name}: {len(chosen)} recordings, {seconds / 60:.1f} minutes",
             ["Mode", "System", "WER (95 % interval)", "Speed", "Ratio", "Wait", "Peak memory"],
             compare(sets, seconds, mode == "live", phrases, points),
         )

@@ -55,18 +55,18 @@ class Harken:
 
 
 class PocketSphinx:
-    """With its defaults. A decoder keeps its estimate of the channel, so each speaker has one."""
+    """A decoder keeps its estimate of the channel, so each speaker has one."""
 
-    def __init__(self, phrases: list[str]) -> None:
+    def __init__(self, phrases: list[str], settings: dict[str, float] | None = None) -> None:
         self._speaker: str | None = None
-        self._phrases = phrases
+        self._phrases, self._settings = phrases, settings or {}
         self._load()
 
     def _load(self) -> None:
         import pocketsphinx
 
         self._decoder: Any = None  # Free the last one first: two would double the peak memory.
-        self._decoder = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL")
+        self._decoder = pocketsphinx.Decoder(samprate=RATE, loglevel="FATAL", **self._settings)
         if self._phrases:
             rule = f"#JSGF V1.0; grammar g; public <g> = {' | '.join(self._phrases)};"
             self._decoder.add_jsgf_string("g", rule)

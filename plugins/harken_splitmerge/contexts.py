@@ -1,14 +1,9 @@
-"""An HMM for each phone in context, so that the common search can recognise words.
+"""An HMM over a phone's substates for each triphone: how a model of format 1 recognises words.
 
 A phone's substates are conditioned on where they were entered from and where they will leave to.
-What is lost is only which *substate* of the neighbour it was.
-
-The left phone chooses the entry, and the right phone weights only the exits. So the search needs
-one copy of a phone's substates for all the phones that may follow it. A model that was stored
-without a `transition_weight` instead has a copy for each, in which every move is reweighted.
+What is lost is which *substate* of the neighbour it was, and all but `MOST_STATES` of its own.
+Later models have the weights of `triphones` instead.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,70 +13,18 @@ from harken_splitmerge.states import ONWARD, first_states, moves_of
 MOST_STATES = 24
 _LEAST_VISITS = 0.02
 """A move made less often than this, for each time that the phone is said, is left out."""
-_LEAST_SHARED_VISITS = 0.005
-"""Likewise for a move that all right contexts share, on average over them."""
 _PRIOR = 2.0
 """A context's moves lean on those of all contexts by this many occurrences."""
-
-
-class _Phone(NamedTuple):
-    """The probabilities of one phone's K substates."""
-
-    entry: Floats
-    """(left, K)"""
-    within: Floats
-    """(K, K)"""
-    leaving: Floats
-    """(K, right)"""
-    reach: Floats
-    """(right, K): the chance of leaving for that phone in the end."""
-
-
-def _smoothed(arriving: Floats, within: Floats, leaving: Floats) -> _Phone:
-    entry = normalised(arriving + _PRIOR * normalised(arriving.sum(axis=0)))
-    leaving = leaving + _PRIOR * normalised(leaving.sum(axis=1))[:, None]
-    total = (within.sum(axis=1) + leaving.sum(axis=1))[:, None].astype(np.float64)
-    within, leaving = within / total, leaving / total
-    return _Phone(entry, within, leaving, np.linalg.solve(np.eye(len(within)) - within, leaving).T)
-
-
-def weighted_exits(arriving: Floats, within: Floats, leaving: Floats) -> tuple[Ints, Floats]:
-    """Like `pruned` after `conditioned`, but HMMs with one left phone differ only in their exits.
-
-    An exit is divided by the chance of its right phone, which the language model accounts for. So
-    it may weigh more than 1, and a whole path weighs what it does in `conditioned`.
-    """
-    entry, within, leaving, reach = _smoothed(arriving, within, leaving)
-    count, size = len(entry), min(len(within), MOST_STATES)
-    frames = entry @ np.linalg.inv(np.eye(len(within)) - within)
-    states, moves = np.full((count, size), -1), np.zeros((count, count, size + 1, size + 1))
-    for left in range(count):
-        chance = reach @ entry[left]
-        # How much a visit to each substate counts, if all right phones are equally likely.
-        onward = (reach / chance[:, None]).mean(axis=0)
-        visits = frames[left] * onward * (1 - np.diag(within))
-        first = int((entry[left] * onward).argmax())
-        visits[first] = np.inf
-        own = np.sort(np.argsort(-visits, kind="stable")[:size])
-        inner, exits = within[np.ix_(own, own)], leaving[own] / chance
-        entered = (entry[left, own] * onward[own] > _LEAST_SHARED_VISITS) | (own == first)
-        arcs = frames[left, own, None] * inner * onward[own] > _LEAST_SHARED_VISITS
-        reached = entered
-        for _ in own:
-            reached = reached | arcs[reached].any(axis=0)
-        flow = (frames[left, own] * reached)[:, None] * exits
-        arcs = (arcs | np.eye(size, dtype=np.bool_)) & reached[:, None]
-        states[left, reached] = own[reached]
-        moves[left, :, :size, :size] = inner * arcs
-        moves[left, :, size, :size] = entry[left, own] * entered
-        moves[left, :, :size, size] = (exits * (flow > _LEAST_VISITS * flow.max(axis=0))).T
-    return np.broadcast_to(states[:, None], (count, count, size)), moves
 
 
 def conditioned(arriving: Floats, within: Floats, leaving: Floats) -> Floats:
     """(left, right, K + 1, K + 1) probabilities, laid out as in `Hmms`."""
     count, size = arriving.shape
-    entry, within, leaving, reach = _smoothed(arriving, within, leaving)
+    entry = normalised(arriving + _PRIOR * normalised(arriving.sum(axis=0)))
+    leaving = leaving + _PRIOR * normalised(leaving.sum(axis=1))[:, None]
+    total = (within.sum(axis=1) + leaving.sum(axis=1))[:, None].astype(np.float64)
+    within, leaving = within / total, leaving / total
+    reach = np.linalg.solve(np.eye(size) - within, leaving).T  # (right, K)
     moves = np.zeros((count, count, size + 1, size + 1), np.float32)
     moves[:, :, :size, :size] = within * reach[:, None, :] / reach[:, :, None]
     moves[:, :, :size, size] = leaving.T / reach
@@ -138,20 +81,14 @@ def hmms_of(parameters: Arrays, silence: int) -> Hmms:
         leaving[:, silence] += ends[first[phone] : first[phone + 1]]
         if phone == silence:
             arriving[:], leaving[:] = arriving.mean(axis=0), leaving.mean(axis=1, keepdims=True)
-        if "transition_weight" in parameters:
-            states, moves = weighted_exits(arriving, within, leaving)
-        else:
-            states, moves = pruned(conditioned(arriving, within, leaving))
+        states, moves = pruned(conditioned(arriving, within, leaving))
         place = np.append(np.arange(states.shape[2]), size)
         pdfs[:, phone, :, : states.shape[2]] = np.where(states < 0, -1, first[phone] + states)
         transitions[:, phone][:, :, place[:, None], place] = moves
     with np.errstate(divide="ignore"):
         np.log(transitions, out=transitions)
     # Scores stay plain log likelihoods, so the transitions are sharpened instead.
-    if "transition_weight" in parameters:
-        transitions *= parameters["transition_weight"]
-    else:
-        transitions /= parameters["flattening"]
+    transitions /= parameters["flattening"]
     numbers = np.arange(count**3).reshape(count, count, count)
     return Hmms(
         np.broadcast_to(numbers, (len(Position), *numbers.shape)),

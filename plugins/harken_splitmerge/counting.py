@@ -8,6 +8,7 @@ import numpy as np
 from harken.plugin import Arrays, Example, Floats, FrameLabels, Ints, segments_of
 from harken_splitmerge.chain import Chain, forward_backward
 from harken_splitmerge.states import first_states, mixtures_of
+from harken_splitmerge.triphones import THIRDS, neighbours
 
 
 def transcription(example: Example) -> tuple[Ints, Ints] | None:
@@ -110,3 +111,28 @@ def count_states(
                     parameters["occupancy"][states] + 1e-3,
                 )
     return counts | {"moments": moments, "taken": taken.astype(np.float32)}
+
+
+def count_thirds(silence: int, parameters: Arrays, examples: Sequence[Example]) -> Arrays:
+    """Each phone's `occurrences`, and its substates' frames in the shape of `weights`: `thirds`."""
+    owner = parameters["owner"]
+    sizes = np.bincount(owner)
+    thirds = np.zeros((len(sizes), THIRDS, len(sizes), sizes.max()), np.float32)
+    counts: Arrays = {"score": 0.0, "frames": 0, "occurrences": np.zeros(len(sizes))}
+    for aligned in _align(parameters, examples, 0, np.zeros(parameters["transitions"].shape)):
+        chain, phones = aligned.chain, owner[aligned.chain.low]
+        counts["score"] += aligned.score
+        counts["frames"] += len(aligned.terms)
+        counts["occurrences"] += np.bincount(phones, minlength=len(sizes))
+        padded, posterior = (
+            np.pad(phones, 1, constant_values=silence),
+            chain.forward * chain.backward,
+        )
+        beside = neighbours(padded[:-2], padded[2:])
+        beside[phones == silence] = silence
+        for node, phone in enumerate(phones):
+            frames = chain.block(posterior, node)
+            third = THIRDS * (2 * np.arange(len(frames)) + 1) // (2 * len(frames))
+            shares = (third == np.arange(THIRDS)[:, None]) @ frames
+            thirds[phone, range(THIRDS), beside[node], : sizes[phone]] += shares
+    return counts | {"thirds": thirds}

@@ -3,9 +3,10 @@
 import numpy as np
 
 from harken.plugin import Arrays, Floats, Ints, estimate_gaussians, normalised
-from harken_splitmerge.contexts import MOST_STATES
 from harken_splitmerge.states import WITHIN, as_probabilities
 
+MOST_SUBSTATES = 64
+"""Of one phone. Every phone takes as long to score as the largest does."""
 _MOVE_PRIOR = 0.5
 """Moves out of each substate, shared evenly among the phones."""
 _NUDGE, _NOISE = 0.8, 0.3
@@ -77,15 +78,12 @@ def split(series: bool, parameters: Arrays, counts: Arrays, rng: np.random.Gener
     }
 
 
-def merge(
-    share: float, silence: int, parameters: Arrays, counts: Arrays, _: object = None
-) -> Arrays:
+def merge(share: float, parameters: Arrays, counts: Arrays, _: object = None) -> Arrays:
     """Reverse that share of the last splits which lose the least, by pooling their counts."""
     order = np.argsort(counts["loss"], kind="stable")
-    # The search keeps MOST_STATES for each context, and a pause has only one context.
-    pauses = order[parameters["owner"][2 * order] == silence]
-    surplus = pauses[: max(0, 2 * len(pauses) - MOST_STATES)]
-    pairs = np.union1d(order[: round(share * len(order))], surplus)
+    pairs, owner = order[: round(share * len(order))], parameters["owner"][2 * order]
+    for phone, size in enumerate(np.bincount(parameters["owner"])):
+        pairs = np.union1d(pairs, order[owner == phone][: max(0, size - MOST_SUBSTATES)])
     kept = np.setdiff1d(np.arange(len(counts["moments"]) + 1), 2 * pairs + 1)
     pooled = {
         "moments": np.add.reduceat(counts["moments"], kept[:-1]),

@@ -15,10 +15,9 @@ from harken.plugin import (
     Substates,
     read_folder,
 )
-from harken_splitmerge import decoding
-from harken_splitmerge.contexts import hmms_of
+from harken_splitmerge import contexts, decoding, triphones
 from harken_splitmerge.counting import label_frames
-from harken_splitmerge.states import ONWARD, mixtures_of, moves_of
+from harken_splitmerge.states import ONWARD, first_states, mixtures_of, moves_of
 
 STORED = (
     "owner",
@@ -28,7 +27,8 @@ STORED = (
     "covariances",
     "transform",
     "flattening",
-    "transition_weight",
+    "weights",
+    "stay",
 )
 SAT = SpeakerAdaptive(mixtures_of, label_frames, ("means", "covariances"))
 _DECODERS = {"variational": decoding.variational, "viterbi": decoding.viterbi}
@@ -53,7 +53,14 @@ class SplitMergeModel(MixtureModel):
         return decoding.classify(self._flattened(features), edges, *parts)
 
     def _flattened(self, features: Floats) -> Floats:
-        return self.score(features) * self.parameters["flattening"]
+        """Each substate's score, from `mixtures`, which may be adapted or narrow-band."""
+        (terms,), (polynomials,) = self.mixtures.terms(features), self.mixtures.polynomials
+        owner = self.parameters["owner"]
+        if "weights" in self.parameters:
+            own = polynomials[owner, np.arange(len(owner)) - first_states(owner)[owner]]
+        else:
+            own = polynomials[:, 0]
+        return terms @ own.T * self.parameters["flattening"]
 
 
 def _read(folder: ModelFolder, prefix: str = "") -> Arrays:
@@ -65,8 +72,7 @@ def _read(folder: ModelFolder, prefix: str = "") -> Arrays:
     moves = folder.array("transitions", (2, size + 1, size + 1), 0.0, 1.0)
     folder.require(moves[ONWARD].min() > 1e-20, "transitions must allow any next phone")
     folder.require(np.allclose(moves.sum(axis=(0, 2)), 1, atol=1e-3), "transitions must add to 1")
-    optional = {"transition_weight"} & folder.parameters.keys()
-    return {name: folder.array(name, (), 0.1, 20.0) for name in optional} | {
+    parameters = {
         "owner": owner,
         "covariances": folder.covariances(f"{prefix}covariances", (size, width)),
         "transitions": moves,
@@ -75,10 +81,19 @@ def _read(folder: ModelFolder, prefix: str = "") -> Arrays:
         "transform": folder.array("transform", (width + 1, width), -1e4, 1e4),
         "flattening": folder.array("flattening", (), 0.01, 1.0),
     }
+    if folder.card.version > 1:
+        thirds, most = (phones, triphones.THIRDS), int(np.bincount(owner).max())
+        parameters["weights"] = folder.array("weights", (*thirds, phones, most), 0.0, 1.0)
+        parameters["stay"] = folder.array("stay", thirds, 0.01, 0.99)
+    return parameters
 
 
 def load_model(path: Path) -> SplitMergeModel:
     folder = read_folder(path)
     parameters = _read(folder)
-    hmms, mixtures = hmms_of(parameters, folder.card.silence), SAT.load(folder, parameters, _read)
+    if folder.card.version == 1:
+        hmms, mixtures = contexts.hmms_of(parameters, folder.card.silence), mixtures_of(parameters)
+    else:
+        hmms = triphones.hmms_of(parameters, folder.card.silence)
+        mixtures = SAT._replace(mixtures_of=triphones.mixtures_of).load(folder, parameters, _read)
     return SplitMergeModel.trained(folder, hmms, mixtures, parameters=parameters)

@@ -9,7 +9,8 @@ means        (S, columns)
 covariances  (S, columns, columns), or if they are diagonal, (S, columns)
 transform    (columns + 1, columns), which features go through first
 flattening   the exponent of the emission probabilities: gamma in section 4.1
-transition_weight  what the search for words multiplies log transitions by
+
+Those for recognising words are described in `triphones`.
 """
 
 import numpy as np

@@ -10,9 +10,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from harken.plugin import Arrays, Session, Stage, Total, Trainer, bootstrap
 from harken_splitmerge import estimation
-from harken_splitmerge.counting import count_states
+from harken_splitmerge.counting import count_states, count_thirds
 from harken_splitmerge.model import SAT, STORED
 from harken_splitmerge.states import as_probabilities
+from harken_splitmerge.triphones import weigh_substates
 
 _DRIFT = 3
 """Frames that a boundary may move from its first alignment."""
@@ -34,7 +35,6 @@ class SplitMergeSettings(BaseModel):
     covariance: Literal["full", "diagonal"] = "full"
     merge: float = Field(default=0.25, ge=0, le=0.9)
     flattening: float = Field(default=0.35, ge=0.05, le=1)
-    transition_weight: float = Field(default=3.0, ge=0.1, le=20)
     boundaries: Literal["automatic", "fixed"] = "automatic"
     sat: bool = True
 
@@ -51,7 +51,7 @@ class SplitMergeTrainer(Trainer):
         rounds, phones = self.settings.rounds, len(session.phones)
         if rounds is None:
             states = session.frames / _FRAMES_PER_STATE[self.settings.covariance] / phones
-            rounds = int(np.clip(round(math.log(states, 1.75)), 2, 5))
+            rounds = int(np.clip(round(math.log(states, 1.75)), 2, 7))
         count = functools.partial(count_states, drift=0)
         for index in range(1, rounds + 1):
             limit = None if index == rounds else round(_ENOUGH_FRAMES * phones * 1.75**index)
@@ -60,13 +60,17 @@ class SplitMergeTrainer(Trainer):
             count = functools.partial(count_states, drift=self._drift(index))
             name = f"round {index}"
             stages += [Stage(name, count, estimation.maximise, limit)] * _PASSES
-            merge = functools.partial(estimation.merge, self.settings.merge, session.silence)
+            merge = functools.partial(estimation.merge, self.settings.merge)
             stages.append(Stage(name, functools.partial(count, merging=True), merge, limit))
         stages.append(Stage(f"round {rounds}", count, estimation.maximise))
+        thirds = functools.partial(count_thirds, session.silence)
+        stages.append(Stage("triphones", thirds, weigh_substates))
         return session.run(start, stages)
 
     def absorb(self, session: Session, parameters: Arrays) -> Arrays:
         parameters = self._reestimate(session.total, parameters)
+        thirds = session.total(functools.partial(count_thirds, session.silence), parameters)
+        parameters = weigh_substates(parameters, thirds)
         stored = {name: parameters[name] for name in STORED}
         if self.settings.sat:
             stored |= SAT.train(session, parameters, self._reestimate)
@@ -89,5 +93,4 @@ class SplitMergeTrainer(Trainer):
             "covariances": np.repeat(unit[None], count, axis=0).astype(np.float32),
             "transform": parameters["transform"],
             "flattening": np.float32(self.settings.flattening),
-            "transition_weight": np.float32(self.settings.transition_weight),
         }

@@ -5,10 +5,10 @@ import pytest
 
 from harken.plugin import Example
 from harken.training import wishart
-from harken_splitmerge import contexts, decoding, estimation
+from harken_splitmerge import contexts, decoding, estimation, triphones
 from harken_splitmerge.chain import Chain, forward_backward
-from harken_splitmerge.counting import count_states, merge_losses, windows
-from harken_splitmerge.states import ONWARD, WITHIN, as_probabilities, moves_of
+from harken_splitmerge.counting import count_states, count_thirds, merge_losses, windows
+from harken_splitmerge.states import ONWARD, WITHIN, as_probabilities, mixtures_of, moves_of
 
 OWNER = np.array([0, 0, 1, 1, 1, 1])
 FIRST = np.array([0, 2, 6])
@@ -143,7 +143,7 @@ def test_the_useless_split_is_merged_back(series):
     parameters = two_states_each(examples, False, 1, series)
     for _ in range(10):
         parameters = estimation.maximise(parameters, count_states(parameters, examples))
-    merged = estimation.merge(0.5, 1, parameters, count_states(parameters, examples, merging=True))
+    merged = estimation.merge(0.5, parameters, count_states(parameters, examples, merging=True))
     assert merged["owner"].tolist() == [0, 0, 1]
     assert sorted(merged["means"][:2, 0].round()) == [-4, 4]
     np.testing.assert_allclose(merged["transitions"].sum(axis=(0, 2)), 1, rtol=1e-5)
@@ -189,30 +189,38 @@ def test_classification_sums_over_each_phones_own_paths(seed):
     assert decoding.classify(scores, edges, moves, OWNER, frames).tolist() == expected
 
 
-def test_weighted_exits_give_every_path_its_conditioned_chance(monkeypatch):
-    monkeypatch.setattr(contexts, "_LEAST_VISITS", 0)
-    monkeypatch.setattr(contexts, "_LEAST_SHARED_VISITS", 0)
-    rng = np.random.default_rng(0)
-    counts = moves_of(
-        {"owner": OWNER, "transitions": random_moves(rng), "occupancy": np.ones(6)}, 1
-    )
-    expected, (_, moves) = contexts.conditioned(*counts), contexts.weighted_exits(*counts)
-    assert (moves[:, 0, :, :-1] == moves[:, 1, :, :-1]).all()
-    for path in itertools.product(range(4), repeat=3):
-        own, other = (one[:, :, (-1, *path), (*path, -1)].prod(axis=2) for one in (moves, expected))
-        np.testing.assert_allclose(own, other, rtol=1e-4)
+def test_no_phone_keeps_more_than_the_most_substates(monkeypatch):
+    monkeypatch.setattr(estimation, "MOST_SUBSTATES", 3)
+    examples = toy_corpus(np.random.default_rng(1))
+    parameters = two_states_each(examples, False, 1)
+    counts = count_states(parameters, examples)
+    parameters = estimation.split(False, parameters, counts, np.random.default_rng(0))
+    merged = estimation.merge(0, parameters, count_states(parameters, examples, merging=True))
+    assert np.bincount(merged["owner"]).tolist() == [3, 3]
 
 
-def test_a_cut_phone_has_a_way_through_in_every_context(monkeypatch):
-    monkeypatch.setattr(contexts, "MOST_STATES", 3)
-    rng = np.random.default_rng(0)
-    shapes = [(5, 12), (12, 12), (12, 5)]
-    states, moves = contexts.weighted_exits(*(1e3 * rng.random(one) ** 30 for one in shapes))
-    assert states.shape == (5, 5, 3)
-    present = np.pad(states >= 0, ((0, 0), (0, 0), (0, 1)), constant_values=True)
-    assert not moves[~present].any()
-    steps = (np.linalg.matrix_power(moves[:, :, :3, :3], n) for n in range(3))
-    assert (moves[:, :, 3:, :3] @ sum(steps) @ moves[:, :, :3, 3:] > 0).all()
+@pytest.mark.parametrize("full", [False, True])
+def test_a_triphone_s_states_are_mixtures_of_the_substates_of_each_third(full):
+    examples = toy_corpus(np.random.default_rng(1))
+    parameters = two_states_each(examples, full, 1, series=True)
+    for _ in range(10):
+        parameters = estimation.maximise(parameters, count_states(parameters, examples))
+    parameters = estimation.merge(0.5, parameters, count_states(parameters, examples, merging=True))
+    counts = count_thirds(1, parameters, examples)
+    assert counts["thirds"].sum() == pytest.approx(sum(len(one.features) for one in examples))
+    assert counts["occurrences"].tolist() == [40, 80]
+    parameters = triphones.weigh_substates(parameters, counts)
+    weights, order = parameters["weights"], parameters["means"][:2, 0].argsort()
+    assert weights[0, 0, 1, order[0]] > 0.9 < weights[0, 2, 1, order[1]]
+    assert (weights[1, :, :, 1] == 0).all()
+
+    features, hmms = examples[0].features, triphones.hmms_of(parameters, 1)
+    substates = np.exp(mixtures_of(parameters).score_exactly(features).astype(float))
+    scores = triphones.mixtures_of(parameters).score_exactly(features)
+    left, right = 0, 1
+    pdfs = hmms.pdfs[hmms.of_phone[0, left, 0, right]]
+    expected = substates[:, :2] @ weights[0, range(3), [left, right, right]].T
+    np.testing.assert_allclose(scores[:, pdfs], np.log(expected), atol=1e-2)
 
 
 def test_an_hmm_in_context_is_the_chain_conditioned_on_its_neighbours(monkeypatch):

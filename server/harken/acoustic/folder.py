@@ -17,7 +17,8 @@ from harken.features.recipe import FeatureRecipe
 from harken.runtime.cache import fingerprint
 from harken.runtime.textfile import read_lines
 
-VERSION = 1
+VERSION = 2
+"""Format 2 has parameters that a reader of format 1 would pass over or misread."""
 CARD, PARAMETERS, LEXICON, LANGUAGE_MODEL = "model.json", "parameters.npz", "lexicon.dict", "lm"
 BEFORE_HELD_OUT = "before-held-out"
 """A subfolder with those files that were different before the held-out speakers were added."""

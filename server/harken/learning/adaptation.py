@@ -13,12 +13,20 @@ from harken.acoustic.mixtures import Mixtures, MixtureStream
 from harken.learning.statistics import Statistics, StreamStatistics
 from harken.runtime.arrays import Floats, Ints
 
-# Priors, in frames.
-TRANSFORM_PRIOR = 100.0
-GLOBAL_PRIOR = 200.0
-PHONE_OFFSET_PRIOR = 20.0
-PHONE_SLOPE_PRIOR = 200.0
-GAUSSIAN_PRIOR = 8.0
+
+class Priors(NamedTuple):
+    """The weight of each stage's prior, in frames."""
+
+    transform: float = 100.0
+    all_means: float = 200.0
+    phone_offset: float = 20.0
+    phone_slope: float = 200.0
+    gaussian: float = 8.0
+
+
+PRIORS = Priors()
+NORMALISED_PRIORS = Priors(transform=1000.0, all_means=1000.0, gaussian=20.0)
+"""For the Gaussians of speaker-adaptive training. Chosen on held-out speakers of AN4."""
 _SWEEPS = 4
 
 
@@ -86,7 +94,9 @@ def transform_statistics(mixtures: Mixtures, statistics: Statistics) -> Transfor
     )
 
 
-def feature_transform(mixtures: Mixtures, statistics: TransformStatistics) -> Floats:
+def feature_transform(
+    mixtures: Mixtures, statistics: TransformStatistics, prior: float = PRIORS.transform
+) -> Floats:
     """Each stream's fMLLR, as one (dimension + 1, dimension) whose last row is an offset."""
     dimension = mixtures.dimension
     joint, (frames, products, scatter) = np.eye(dimension + 1, dimension), statistics
@@ -96,9 +106,9 @@ def feature_transform(mixtures: Mixtures, statistics: TransformStatistics) -> Fl
         own_products, products = np.split(products, [usual_products.size])
         own_scatter, scatter = np.split(scatter, [usual_scatter.size])
         transform = _feature_transform(
-            frames + TRANSFORM_PRIOR,
-            own_products.reshape(usual_products.shape) + TRANSFORM_PRIOR * usual_products,
-            own_scatter.reshape(usual_scatter.shape) + TRANSFORM_PRIOR * usual_scatter,
+            frames + prior,
+            own_products.reshape(usual_products.shape) + prior * usual_products,
+            own_scatter.reshape(usual_scatter.shape) + prior * usual_scatter,
         )
         joint[np.ix_(np.append(stream.columns, dimension), stream.columns)] = transform.T
     return joint
@@ -115,21 +125,27 @@ def _regress(
 
 
 def _adapt_means(
-    stream: MixtureStream, classes: Ints, statistics: StreamStatistics, transform: Floats
+    stream: MixtureStream,
+    classes: Ints,
+    statistics: StreamStatistics,
+    transform: Floats,
+    priors: Priors,
 ) -> Floats:
     """One regression for all Gaussians, one for each class, then MAP (Gauvain and Lee 1994)."""
     codebook, density = np.nonzero(np.isfinite(stream.variances[:, :, 0]))
     sums, start = statistics.sums[codebook, density], stream.means[codebook, density]
     counts, observed = sums[:, -1:], sums @ transform.T.astype(np.float32)
-    means = start + _regress(start, counts, observed - counts * start, GLOBAL_PRIOR, GLOBAL_PRIOR)
+    means = start + _regress(
+        start, counts, observed - counts * start, priors.all_means, priors.all_means
+    )
     residuals = observed - counts * means
     order = np.argsort(classes[codebook], kind="stable")
     for own in np.split(order, np.flatnonzero(np.diff(classes[codebook[order]])) + 1):
         means[own] += _regress(
-            start[own], counts[own], residuals[own], PHONE_SLOPE_PRIOR, PHONE_OFFSET_PRIOR
+            start[own], counts[own], residuals[own], priors.phone_slope, priors.phone_offset
         )
     adapted = stream.means.astype(np.float32)
-    adapted[codebook, density] = (observed + GAUSSIAN_PRIOR * means) / (counts + GAUSSIAN_PRIOR)
+    adapted[codebook, density] = (observed + priors.gaussian * means) / (counts + priors.gaussian)
     return adapted
 
 
@@ -141,9 +157,14 @@ def adapt_mixtures(
     The feature transform is estimated from `broad` if that is given. It has too few parameters to
     learn recognition errors, so it needs no segment left out.
     """
-    base = base.speaker_normalised or base
-    joint, streams = feature_transform(base, transform_statistics(base, broad or statistics)), []
+    priors = NORMALISED_PRIORS if base.speaker_normalised else PRIORS
+    base, streams = base.speaker_normalised or base, []
+    joint = feature_transform(
+        base, transform_statistics(base, broad or statistics), priors.transform
+    )
     for stream, own in zip(base.streams, statistics.streams, strict=True):
         transform = joint[np.ix_(np.append(stream.columns, base.dimension), stream.columns)].T
-        streams.append(stream._replace(means=_adapt_means(stream, base.classes, own, transform)))
+        streams.append(
+            stream._replace(means=_adapt_means(stream, base.classes, own, transform, priors))
+        )
     return base.moved(streams, joint)

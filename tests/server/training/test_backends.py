@@ -15,7 +15,11 @@ from harken import InputError, ModelError, Options
 from harken.acoustic.discovery import load_model
 from harken.conformance import check_model
 from harken.corpus.layouts import CorpusEntry
+from harken.evaluation.phone_errors import PhoneRecognizer
+from harken.evaluation.word_errors import score
+from harken.recognizer.resources import load_resources
 from harken.training.shards import read_samples
+from listening import wav
 from support import rows, speech
 from trainings import small_model, train_small
 
@@ -100,6 +104,17 @@ def test_phone_errors(backend, arguments, limit, test_set):
     report = json.loads(evaluate(test_set, "--model", small_model(backend), *arguments).stdout)
     assert report["phones"] > 300
     assert 0 < report["error_rate"] < limit
+
+
+def test_split_merge_s_own_decoder_takes_telephone_audio():
+    resources = load_resources(small_model("splitmerge"), None, None, harken.SearchSettings())
+    reader, pairs = PhoneRecognizer(resources), []
+    for path, _, said in rows("an4-test")[::20]:
+        samples = soxr.resample(read_samples(CorpusEntry("", path, "", ""), 16000), 16000, 8000)
+        spoken = reader.spoken(wav((32767 * samples).astype(np.int16), 8000), said)
+        assert spoken.model is not resources.model
+        pairs.append(reader.recognise(spoken, "variational"))
+    assert score(pairs).wer < 0.5
 
 
 @pytest.mark.parametrize(

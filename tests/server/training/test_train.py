@@ -148,10 +148,10 @@ def test_mistakes_are_refused_before_any_work(corpus, tmp_path, arguments, messa
     ("name", "change", "message"),
     [
         ("model.json", lambda data: data[:50], "not JSON"),
-        ("model.json", lambda data: data.replace(b'"version": 1', b'"version": 2'), "newer Harken"),
+        ("model.json", lambda data: data.replace(b'"version": 2', b'"version": 3'), "newer Harken"),
         ("model.json", lambda data: data.replace(b'"AA",', b""), "silence"),
         ("model.json", lambda data: data.replace(b'"AA",', b'"AA", "QQ",'), "does not fit"),
-        ("model.json", lambda data: data.replace(b'"version": 1,', b""), "version: "),
+        ("model.json", lambda data: data.replace(b'"version": 2,', b""), "version: "),
         (
             "model.json",
             lambda data: data.replace(b'"version"', b'"silence": 1, "version"'),

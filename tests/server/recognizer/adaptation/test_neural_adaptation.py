@@ -5,7 +5,7 @@ import harken
 from harken import Options
 from harken.learning import output_layer
 from harken.store import Store
-from listening import SAMPLES, hiss, run, text
+from listening import SAMPLES, hiss, run, text, wav
 from support import CLIP, CLIP_TEXT
 
 
@@ -73,6 +73,14 @@ def test_each_mode_stores_a_profile_whatever_the_chunks(recognizer, folder, mode
     assert text(whole) == f"{live_text} {live_text}"
     assert run(recognizer, np.array_split(samples, 77), Options(adapt=mode)) == whole
     assert Store(folder).profiles(mode)[0].seconds > 1
+
+
+@pytest.mark.parametrize("mode", ["off", "two-pass"])
+def test_indistinct_speech_is_kept_if_its_words_are_sure(recognizer, monkeypatch, mode):
+    model = type(recognizer.resources.model)
+    monkeypatch.setattr(model, "calibration", model.calibration._replace(least_clarity=1000.0))
+    assert recognizer.transcribe(CLIP, Options(adapt=mode)).text == CLIP_TEXT
+    assert recognizer.transcribe(wav(SAMPLES[:5600]), Options(adapt=mode)).text == ""
 
 
 def test_another_model_s_profile_is_kept_and_mentioned_once(recognizer, folder, caplog):

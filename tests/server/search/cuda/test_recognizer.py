@@ -172,9 +172,7 @@ def test_a_taught_word_hints_and_a_profile_agree(pair):
 @pytest.mark.parametrize("backend", ["senone", "splitmerge", "backoff"])
 def test_trained_models_agree(backend):
     with any_gpu():
-        # The device narrows its beam when a list is full, and split-merge's many arcs fill them.
-        search = {"max_active": 6000} if backend == "splitmerge" else None
-        pair = [Recognizer(small_model(backend), search=search, device=d) for d in ("cpu", "cuda")]
+        pair = [Recognizer(small_model(backend), device=d) for d in ("cpu", "cuda")]
     for path, *_ in rows("an4-test")[1:40:20]:
         agree(pair, path)
 
