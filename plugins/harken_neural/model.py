@@ -81,6 +81,7 @@ class NeuralModel(AcousticModel):
         garbage_price=4.2,
         unlike_clip=1.8,
         different_words=2.2,
+        long_word_chance=0.1,
         tokens=(0.304, 2.44, -0.181, -0.921),
     )
 

@@ -38,3 +38,5 @@ class Calibration(NamedTuple):
     """A clip of a taught word may be an outlier if its DTW distance from all others is greater."""
     different_words: float = 0.72
     """The mean DTW distance beyond which two groups of clips hold different words."""
+    long_word_chance: float = 0.01
+    """The probability in dictation of a taught word that lasts 0.7 s or more."""

@@ -13,6 +13,9 @@ from harken.search.path import Step
 _LEAST_SPEECH_SECONDS = 0.1
 """Less than this is a click, and not worth reporting as rejected."""
 _SMOOTHING_SECONDS = 0.07
+_COMMAND_CLARITY = 0.6
+"""A command needs this share of the least clarity, since it must also pass `acceptance`. A short
+word on the telephone has little more."""
 _FAINT_DB = 30.0
 """Sound this far under the loudest is the room's murmur: a pause need not explain it."""
 
@@ -41,12 +44,13 @@ def holds_speech(fit: Records, model: AcousticModel) -> bool:
     return bool(is_speech(fit, model).sum() >= round(_LEAST_SPEECH_SECONDS / model.frame_seconds))
 
 
-def is_indistinct(fit: Records, model: AcousticModel) -> bool:
+def is_indistinct(fit: Records, model: AcousticModel, command: bool) -> bool:
     """Whether nothing in a segment is clearly speech, as with clatter or a distant murmur."""
     if (least := model.calibration.least_clarity) is None or not len(fit):
         return False
     width = max(1, round(_LEAST_SPEECH_SECONDS / model.frame_seconds))
     gains = np.convolve(fit["anything"] - fit["silence"], np.ones(width) / width)
+    least *= _COMMAND_CLARITY if command else 1
     return bool(gains.max() < least * model.frame_seconds / UNIT_SECONDS)
 
 

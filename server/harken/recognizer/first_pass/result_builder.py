@@ -123,12 +123,12 @@ class ResultBuilder:
         return words, self._parsed(segment, grammar) if grammar else segment
 
     def _is_noise(self, utterance: Utterance, words: list[Step]) -> bool:
-        """Whether a segment is indistinct, and its words do not vouch for it."""
+        """Whether a segment is too indistinct for its words to be reported."""
+        fit, model = utterance.fit, self.graph.model
         if self.graph.grammar:
-            vouched = not self._options.strictness
-        else:
-            vouched = sum(word.confidence or 0 for word in words) >= _LEAST_RIGHT_WORDS
-        return not vouched and rejection.is_indistinct(utterance.fit, self.graph.model)
+            return self._options.strictness > 0 and rejection.is_indistinct(fit, model, True)
+        right = sum(word.confidence or 0 for word in words)
+        return right < _LEAST_RIGHT_WORDS and rejection.is_indistinct(fit, model, False)
 
     def _parsed(self, segment: Segment, grammar: Grammar) -> Segment:
         """The segment with its rule, tags and slots."""

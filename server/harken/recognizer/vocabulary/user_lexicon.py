@@ -1,11 +1,11 @@
 """The taught words that one speaker can use, with their plural and possessive forms."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from harken.acoustic.contract import AcousticModel
 from harken.language.lexicon import Pronunciation
 from harken.language.pieces import Terms
 from harken.learning.baseforms import Baseforms
@@ -13,8 +13,8 @@ from harken.runtime.arrays import Ints
 from harken.search.tree import Phones
 from harken.search.units import Units
 
-_PRIOR = ((0.25, 0.7), (math.log(2e-5), math.log(1e-2)))
-"""From a word's seconds to its log probability in dictation. A short one is easily heard by
+_PRIOR_SECONDS, _SHORT_WORD_CHANCE = (0.25, 0.7), 2e-5
+"""A word's probability in dictation rises between these lengths. A short one is easily heard by
 mistake; a long one must beat the several common words that it sounds like."""
 _POSSESSIVE, _PLURAL = math.log(0.03), math.log(0.01)
 _SIBILANTS = {"S", "Z", "SH", "ZH", "CH", "JH"}
@@ -32,14 +32,15 @@ class UserLexicon:
     """The taught words as lexicon entries, and the phone set extended with their units."""
 
     def __init__(
-        self, words: dict[str, Baseforms], phones: Phones, names: Sequence[str], sounds: Ints
+        self, words: dict[str, Baseforms], phones: Phones, model: AcousticModel, sounds: Ints
     ) -> None:
-        """`names` are the phones', and `sounds` gives each pdf's phone."""
-        units = Units(phones, sounds)
+        """`sounds` gives each pdf's phone."""
+        units, names = Units(phones, sounds), model.phones
+        priors = np.log([_SHORT_WORD_CHANCE, model.calibration.long_word_chance])
         self.entries: dict[str, UserWord] = {}
         for word, forms in words.items():
             spoken = [units.add(*zip(*form.states, strict=True)) for form in forms.senonic]
-            weight = float(np.interp(forms.seconds, *_PRIOR))
+            weight = float(np.interp(forms.seconds, _PRIOR_SECONDS, priors))
             self.entries[word] = UserWord([*forms.phonetic, *spoken], weight)
         self.phones = units.phones()
         context = self.phones.context

@@ -115,8 +115,7 @@ class WordStore:
             forms = {one.word: found for one in ready if (found := self._baseforms[one])}
             resources, lexicon = self._resources, None
             if forms:
-                names = resources.model.phones
-                lexicon = UserLexicon(forms, resources.phones, names, resources.sounds)
+                lexicon = UserLexicon(forms, resources.phones, resources.model, resources.sounds)
             if len(self._built) == _KEPT:
                 self._built.clear()
             built = self._built[owner] = _Built(ready, lexicon)

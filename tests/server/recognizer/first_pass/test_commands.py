@@ -11,9 +11,9 @@ LIGHTS = (ROOT / "examples" / "lights.gram").read_text()
 
 
 def test_telephone_digits(recognizer):
-    recordings = rows("digits-8k", "enroll.tsv")[::2]
+    recordings = rows("digits-8k", "enroll.tsv")
     wrong = sum(recognizer.transcribe(path, DIGITS).text != said for path, _, said in recordings)
-    assert wrong <= 0.1 * len(recordings)
+    assert wrong <= 0.04 * len(recordings)
 
 
 def test_telephone_audio_saved_at_a_higher_rate(gaussian):
