@@ -46,19 +46,22 @@ COMPARISONS = {
         ("splitmerge variational", "splitmerge viterbi"),
         ("splitmerge viterbi", "splitmerge search"),
     ],
-    "splitmerge-words": [("splitmerge off", "senone off")],
+    "splitmerge-words": [("splitmerge off", "senone off"), ("splitmerge wide", "splitmerge off")],
     "backoff": [
         ("backoff off", "clustered off"),
         ("triphone off", "backoff off"),
         ("triphone two-pass", "backoff two-pass"),
     ],
 }
-"""A system is a model, and either how it adapts for words or its decoder of phones."""
+"""A system is a model, and how it adapts for words, or `wide`, or its decoder of phones."""
+WIDE = harken.SearchSettings(beam=180, word_beam=130, max_active=20_000)
+"""What this search gains over the tuned one is the cost of search errors."""
 
 
-def heard_words(model: Path, test: Path, adapt: str = "off") -> tuple[Pairs, float]:
+def heard_words(model: Path, test: Path, how: str = "off") -> tuple[Pairs, float]:
     """And the speed."""
-    rows, recognizer = read_manifest(test, need_text=True), harken.Recognizer(model)
+    search, adapt = (WIDE, "off") if how == "wide" else (None, how)
+    rows, recognizer = read_manifest(test, need_text=True), harken.Recognizer(model, search=search)
     recordings = [Recording.of(row.audio, speaker=row.speaker) for row in rows]
     recognizer.transcribe(rows[0].audio)  # Loads the kernels.
     batch = Batch(recognizer, recordings, harken.Options.model_validate({"adapt": adapt}), jobs=1)

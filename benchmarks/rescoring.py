@@ -114,13 +114,14 @@ def main() -> None:
     for name in ("train", "test", "model", "work"):
         parser.add_argument(name, type=Path)
     parser.add_argument("--jobs", type=int)
+    parser.add_argument("--seed", type=int, default=0, help="it chooses the held-out speakers")
     given = parser.parse_args()
 
     def trained(name: str) -> Path:
         if not (folder := given.work / name).exists():
             more = {"model": given.model, "settings": VARIANTS[name], "jobs": given.jobs}
             backend = "ssm" if name.startswith("ssm") else "hcrf"
-            harken.train(backend, given.train, folder, check_texts=False, **more)
+            harken.train(backend, given.train, folder, check_texts=False, seed=given.seed, **more)
         return folder
 
     EXPERIMENTS[given.experiment](given.model, given.test, trained)

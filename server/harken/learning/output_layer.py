@@ -19,6 +19,8 @@ _STEP = 0.4
 """The share of the Newton step that is taken. A whole one overshoots, and adds errors."""
 _PAUSE_GAIN = 10.0
 """Gives pauses their full weight again. Otherwise the transform learns to hear words in them."""
+_DOUBT = 2
+"""Weights count to this power. A network gains less from doubtful labels than Gaussians do."""
 _STRIDE = 2
 """One frame in so many is counted, since its neighbours tell little more."""
 _BLOCK = 128
@@ -55,7 +57,7 @@ def gather_layer(
     A word's weight scales its gradient, and not its curvature. So doubtful labels move the
     transform little, however many there are: the network cannot talk itself into its own errors.
     """
-    rows, targets, trust = (one[::_STRIDE] for one in (features, pdfs, weights))
+    rows, targets, trust = features[::_STRIDE], pdfs[::_STRIDE], weights[::_STRIDE]
     z = (np.column_stack([rows, np.ones(len(rows))]) * layer.any(axis=1)).astype(np.float32)
     slopes = layer[:, targets].T.copy()
     for block in (slice(at, at + _BLOCK) for at in range(0, len(z), _BLOCK)):
@@ -68,7 +70,7 @@ def gather_layer(
     count = _STRIDE * np.where(pause, np.minimum(trust * _PAUSE_GAIN, 1), 1)
     # Where the words are doubtful, so are the pauses: they may hold words that were missed.
     spoken = weights[~is_filler[pdfs]]
-    trust = count * np.where(pause, spoken.mean() if len(spoken) else 0, trust)
+    trust = count * np.where(pause, spoken.mean() if len(spoken) else 0, trust) ** _DOUBT
     return LayerStatistics(
         (z.T * count) @ z,
         (z.T * trust) @ slopes,

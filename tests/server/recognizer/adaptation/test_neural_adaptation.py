@@ -54,7 +54,7 @@ def test_doubtful_labels_move_the_layer_little_however_many_there_are():
         once = output_layer.gather_layer(layer, np.zeros(7, bool), rows, pdfs, np.full(200, weight))
         return np.abs(output_layer.adapt_layer(layer, once.plus(once, 1e6)) - layer).max()
 
-    assert moved(0.1) == pytest.approx(0.1 * moved(1.0), rel=0.01)
+    assert moved(0.1) == pytest.approx(0.01 * moved(1.0), rel=0.01)
 
 
 def test_enrolment_changes_that_speaker_s_results_alone(recognizer):
