@@ -63,6 +63,19 @@ class Definitions:
     """By what is between the angle brackets."""
 
 
+def _bound(item: Any) -> list[Any]:
+    """An item, or for `a b+`, the two items `a` and `b+`: a repeat binds to one word."""
+    outer, repeats = item, False
+    while isinstance(outer, Tree) and outer.data in ("repeat", "tagged"):
+        inner, repeats = outer.children[0], repeats or outer.data == "repeat"
+        if repeats and isinstance(inner, Token) and inner.type == "WORDS":
+            *leading, last = inner.rsplit(maxsplit=1) or [inner]
+            outer.children[0] = inner.update(value=last)
+            return [*(inner.update(value=text) for text in leading), item]
+        outer = inner
+    return [item]
+
+
 class ParsedText:
     """The grammars of a text. `label` is what errors call it."""
 
@@ -72,6 +85,8 @@ class ParsedText:
         self.grammars = [Definitions()]
         self._first_lines = [1]
         self.tree = self._parse()
+        for option in self.tree.find_data("option"):
+            option.children = [part for item in option.children for part in _bound(item)]
         statements: list[Any] = self.tree.children
         for statement in statements:
             if not isinstance(statement, Token):

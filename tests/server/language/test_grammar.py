@@ -57,6 +57,17 @@ def test_random_grammars_accept_what_their_regular_expressions_do(seed):
             assert (score(automaton, sentence) > -math.inf) == bool(re.fullmatch(pattern, sentence))
 
 
+@pytest.mark.parametrize(
+    ("jsgf", "pattern"),
+    [("a b+", "ab+"), ("a  b c * a", "abc*a"), ("a b+ {tag} c", "ab+c"), ('"a b"+', "(ab)+")],
+)
+def test_a_repeat_binds_to_one_token(jsgf, pattern):
+    automaton = compiled(f"public <s> = {jsgf};")
+    for length in range(6):
+        for sentence in map("".join, itertools.product(WORDS, repeat=length)):
+            assert (score(automaton, sentence) > -math.inf) == bool(re.fullmatch(pattern, sentence))
+
+
 def test_weights_are_relative_and_survive_a_shared_prefix():
     automaton = compiled("public <s> = /8/ a b | /2/ a c | /0/ b | /4/ c;")
     odds = [math.exp(score(automaton, sentence)) for sentence in ("ab", "ac", "b", "c")]
