@@ -11,8 +11,15 @@ from harken.service.config import Config
 from harken_cli.app import app
 
 MODULES = ("harken", "harken_client", "harken.plugin", "harken.conformance")
-ENGINE_ONLY = {"factors", "moved", "packed", "projected"}
-"""Members of the plugins' mixtures that the manual excludes."""
+ENGINE_ONLY = {
+    "Mixtures": {"factors", "moved", "packed", "projected"},
+    "MixtureStream": {"factors", "projected"},
+    "Recognizer": {"may_block", "parallel_streams", "punctuates", "store_is_readable"},
+    "Stream": {"awaited", "end_audio", "partial_words", "prepare"},
+    "Excerpt": {"selection"},
+    "Recording": {"of_row"},
+}
+"""The members that the manual excludes."""
 
 
 def _signature(name, function):
@@ -39,9 +46,8 @@ def _class(name, kind):
     yield from (f"{name} is a {base.__name__}" for base in own[1:] if issubclass(base, Exception))
     if kind.__name__ != "Stream":  # A recognizer makes those.
         yield from _signature(name, kind)
-    for member in {
-        member for base in own for member in vars(base) if member[0] != "_"
-    } - ENGINE_ONLY:
+    members = {member for base in own for member in vars(base) if member[0] != "_"}
+    for member in members - ENGINE_ONLY.get(kind.__name__, set()):
         yield f"{name}.{member}"
         if callable(value := getattr(kind, member)):
             yield from _signature(f"{name}.{member}", value)

@@ -36,6 +36,8 @@ def test_what_it_stored_opens_whole(release, source, tmp_path, caplog):
             library.import_archive((folder / source).read_bytes())
     results = behaviour(folder, store)
     for name, expected in json.loads((folder / "expected.json").read_text()).items():
+        if (name, source) == ("history", "export.zip"):  # An export holds none.
+            continue
         assert len(results[name]) == len(expected) > 0, name
         for row, old in zip(results[name], expected, strict=True):
             assert row == [
