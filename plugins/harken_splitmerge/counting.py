@@ -124,10 +124,8 @@ def count_thirds(silence: int, parameters: Arrays, examples: Sequence[Example]) 
         counts["score"] += aligned.score
         counts["frames"] += len(aligned.terms)
         counts["occurrences"] += np.bincount(phones, minlength=len(sizes))
-        padded, posterior = (
-            np.pad(phones, 1, constant_values=silence),
-            chain.forward * chain.backward,
-        )
+        posterior = chain.forward * chain.backward
+        padded = np.pad(phones, 1, constant_values=silence)
         beside = neighbours(padded[:-2], padded[2:])
         beside[phones == silence] = silence
         for node, phone in enumerate(phones):

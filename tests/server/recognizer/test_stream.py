@@ -1,5 +1,6 @@
 import gc
 import itertools
+import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -144,6 +145,7 @@ def test_a_long_stream_has_flat_memory_and_true_times(recognizer):
     for turn in range(36):
         starts += [segment.words[2].start for segment in stream.feed(period)]
         if turn in (12, 35):
+            sys._clear_type_cache()  # It keeps up to 4,096 names that Numba looked up.
             gc.collect()  # It also empties Python's free lists, which fill slowly.
             sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
