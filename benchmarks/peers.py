@@ -73,11 +73,16 @@ def convert(source: Path, target: Path, rate: int | None = RATE) -> float:
 
 def spread(rows: Sequence[Row], limit: int | None) -> list[Row]:
     """At most `limit` recordings, spread evenly over the list in the order of speakers."""
-    listed, count = (
-        sorted(rows, key=lambda row: row.speaker or ""),
-        min(limit or len(rows), len(rows)),
-    )
+    listed = sorted(rows, key=lambda row: row.speaker or "")
+    count = min(limit or len(rows), len(rows))
     return [listed[index * len(listed) // count] for index in range(count)]
+
+
+def as_wav(rows: list[Row], folder: Path, rate: int | None = RATE) -> tuple[list[Row], float]:
+    """The recordings as WAV files in `folder`, and their seconds."""
+    copies = [replace(row, audio=folder / f"{rate}-{n}.wav") for n, row in enumerate(rows)]
+    pairs = zip(rows, copies, strict=True)
+    return copies, sum(convert(old.audio, new.audio, rate) for old, new in pairs)
 
 
 def start_up() -> Iterator[list[str]]:
@@ -131,9 +136,7 @@ def report(manifest: Path, limit: int | None, systems: Sequence[str], mode: str)
         sets = {}
         for system in systems:
             rate = None if phrases and system == "Harken" else RATE
-            rows = [replace(r, audio=Path(folder, f"{rate}-{n}.wav")) for n, r in enumerate(chosen)]
-            pairs, sets[system] = zip(chosen, rows, strict=True), rows
-            seconds = sum(convert(old.audio, new.audio, rate) for old, new in pairs)
+            sets[system], seconds = as_wav(chosen, Path(folder), rate)
         name = f"{manifest.resolve().parent.name}/{manifest.name}"
         print_table(
             f"{name}: {len(chosen)} recordings, {seconds / 60:.1f} minutes",

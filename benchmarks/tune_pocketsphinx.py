@@ -9,12 +9,11 @@ time. So the peer gets what Harken got: the fewest errors, and beams no wider th
 import argparse
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 from harken.corpus.manifest import Row, read_manifest
 from harken.evaluation.word_errors import Score, describe, score
-from peers import convert, spread
+from peers import as_wav, spread
 from systems import Harken, PocketSphinx
 
 TRIALS: list[list[dict[str, float]]] = [
@@ -30,13 +29,6 @@ TRIALS: list[list[dict[str, float]]] = [
 """Each list leads away from the defaults, and is followed for as long as it helps."""
 CPU_POWER = 0.03
 """Twice the speed is worth 2 % more errors."""
-
-
-def as_wav(manifest: Path, limit: int | None, folder: Path) -> tuple[list[Row], float]:
-    """Recordings spread evenly over the speakers, and their seconds."""
-    chosen = spread(read_manifest(manifest, need_text=True), limit)
-    rows = [replace(row, audio=folder / f"{number}.wav") for number, row in enumerate(chosen)]
-    return rows, sum(convert(old.audio, new.audio) for old, new in zip(chosen, rows, strict=True))
 
 
 def measure(system: Harken | PocketSphinx, rows: list[Row]) -> tuple[Score, float]:
@@ -70,14 +62,15 @@ def main() -> None:
     parser.add_argument("--limit", type=int, default=29, help="training recordings")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        settings = tune(*as_wav(given.train, given.limit, Path(folder)))
+        chosen = spread(read_manifest(given.train, need_text=True), given.limit)
+        settings = tune(*as_wav(chosen, Path(folder)))
         print(f"Chosen: {settings}")
         systems: dict[str, Harken | PocketSphinx] = {
             "PocketSphinx, tuned": PocketSphinx([], settings),
             "Harken with en-us": Harken([], model="en-us"),
         }
         for test in given.tests:
-            rows, seconds = as_wav(test, None, Path(folder))
+            rows, seconds = as_wav(spread(read_manifest(test, need_text=True), None), Path(folder))
             for name, system in systems.items():
                 system.whole(str(rows[0].audio))  # Loads the kernels.
                 errors, cpu = measure(system, rows)

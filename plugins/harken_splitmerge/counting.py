@@ -126,8 +126,7 @@ def count_thirds(silence: int, parameters: Arrays, examples: Sequence[Example]) 
         counts["occurrences"] += np.bincount(phones, minlength=len(sizes))
         posterior = chain.forward * chain.backward
         padded = np.pad(phones, 1, constant_values=silence)
-        beside = neighbours(padded[:-2], padded[2:])
-        beside[phones == silence] = silence
+        beside = neighbours(padded[:-2], phones, padded[2:], silence)
         for node, phone in enumerate(phones):
             frames = chain.block(posterior, node)
             third = THIRDS * (2 * np.arange(len(frames)) + 1) // (2 * len(frames))

@@ -27,9 +27,11 @@ _PRIOR_FRAMES = 20.0
 """A context's weights lean on those of all contexts."""
 
 
-def neighbours(left: Ints, right: Ints) -> Ints:
-    """(..., 3): the phone that each third depends on."""
-    return np.stack([left, right, right], axis=-1)
+def neighbours(left: Ints, phone: Ints, right: Ints, silence: int) -> Ints:
+    """(..., 3): the phone that each third depends on. A pause has no context."""
+    beside = np.stack([left, right, right], axis=-1)
+    beside[phone == silence] = silence
+    return beside
 
 
 def weigh_substates(parameters: Arrays, counts: Arrays, _: object = None) -> Arrays:
@@ -47,8 +49,7 @@ def weigh_substates(parameters: Arrays, counts: Arrays, _: object = None) -> Arr
 def hmms_of(parameters: Arrays, silence: int) -> Hmms:
     count = len(parameters["stay"])
     left, phone, right = np.indices((count,) * 3)
-    beside = neighbours(left, right)
-    beside[:, silence] = silence  # A pause has no context.
+    beside = neighbours(left, phone, right, silence)
     pdfs = (phone[..., None] * THIRDS + np.arange(THIRDS)) * count + beside
     return triphone_hmms(pdfs.astype(np.int32), left_to_right(parameters["stay"]))
 

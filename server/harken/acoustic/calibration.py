@@ -27,8 +27,8 @@ class Calibration(NamedTuple):
     keywords: tuple[float, ...] = (-7.038, -0.234, -1.096, -0.04, 2.44, 0.454, 1.235, 1.162, 1.098)
     """Logistic regression on `harken.search.keyword_search.KeywordEvidence`."""
     least_clarity: float | None = None
-    """A segment has no words unless, in some tenth of a second, the garbage model beats silence by
-    this ratio. Single words at 6 dB should pass it. None for no such test."""
+    """A segment is indistinct unless, in some tenth of a second, the garbage model beats silence by
+    this ratio; a command needs less. Single words at 6 dB should pass. None for no such test."""
     word_cost: float = 2.0
     """What a word of a command pays, in natural logs of the language model. More drops optional
     words in noise, and less inserts them."""
